@@ -1,0 +1,93 @@
+"""The entry point: finds the command that was asked for, runs it, and turns errors into messages.
+
+A command is a plain function with Typer's annotations. Its module imports numerical libraries inside the function,
+because `--help` imports every command. A parameter typed as a dataclass of `pvinet.options.flag` fields becomes those
+flags.
+"""
+
+import dataclasses
+import functools
+import inspect
+import sys
+from collections.abc import Callable
+from importlib import import_module
+from typing import Annotated, Any, get_type_hints
+
+import typer
+
+import pvinet
+from pvinet.errors import PvinetError
+
+ABOUT = """Find breaths, patient-ventilator interactions and alarms in ventilator waveforms.
+
+Start with `pvinet example`. Research software, not a medical device."""
+
+_OWN_COMMANDS = ("example", "score", "info", "evaluate", "labels", "audit", "hfov", "fot", "emg", "variability")
+
+
+def main() -> None:
+    """Run the command line."""
+    try:
+        build_app(sys.argv[1] if len(sys.argv) > 1 else "")(prog_name="pvinet")
+    except PvinetError as error:
+        _fail(str(error))
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        _fail(f"{where}{error.strerror or error}. Check the path, its permissions and the free space.")
+
+
+def build_app(wanted: str = "") -> typer.Typer:
+    """The application, with only the wanted command in it if there is one of that name."""
+    commands = {name: f"pvinet.cli.{name}:{name}" for name in _OWN_COMMANDS}
+    if wanted not in commands:
+        from importlib.metadata import entry_points
+
+        commands |= {entry.name: entry.value for entry in entry_points(group="pvinet.commands")}
+    app = typer.Typer(rich_markup_mode=None, add_completion=False, pretty_exceptions_enable=False)
+    app.callback(help=ABOUT, invoke_without_command=True)(_overview)
+    for name in [wanted] if wanted in commands else commands:
+        module, function = commands[name].split(":")
+        app.command(name)(_with_flags(getattr(import_module(module), function)))
+    return app
+
+
+def _overview(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Show the version and exit.")] = False,
+) -> None:
+    if version or context.invoked_subcommand is None:
+        typer.echo(f"pvinet {pvinet.__version__}" if version else context.get_help())
+        raise typer.Exit
+
+
+def _fail(message: str) -> None:
+    typer.echo(f"Error: {message}", err=True)
+    sys.exit(2)
+
+
+def _with_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace each dataclass parameter of a command by the flags of its fields."""
+    groups: dict[str, Any] = {}
+    parameters, flags = [], []
+    for parameter in inspect.signature(command, eval_str=True).parameters.values():
+        if not dataclasses.is_dataclass(parameter.annotation):
+            parameters.append(parameter)
+            continue
+        groups[parameter.name] = parameter.annotation
+        types = get_type_hints(parameter.annotation)
+        for field in dataclasses.fields(parameter.annotation):
+            option = typer.Option(field.metadata["flag"], metavar=field.metadata["metavar"], help=field.metadata["help"])
+            annotation = Annotated[types[field.name], option]  # type: ignore[name-defined,valid-type]
+            flags.append(
+                inspect.Parameter(field.name, parameter.KEYWORD_ONLY, default=field.default, annotation=annotation)
+            )
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        for name, group in groups.items():
+            arguments[name] = group(**{field.name: arguments.pop(field.name) for field in dataclasses.fields(group)})
+        command(**arguments)
+
+    run.__signature__ = inspect.Signature([*parameters, *flags])  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in [*parameters, *flags]}
+    return run

@@ -1,0 +1,51 @@
+"""How to score a recording. Each field is also a flag of every command that scores."""
+
+import math
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pvinet.errors import PvinetError
+from rulebased.labels import POPULATIONS
+
+DETECTORS = ("cnn", "rules")
+
+
+def flag(name: str, metavar: str | None, help_text: str, default: Any = None) -> Any:
+    """A dataclass field that the command line offers under `name`."""
+    return field(default=default, metadata={"flag": name, "metavar": metavar, "help": help_text})
+
+
+def check_choice(name: str, value: str, valid: tuple[str, ...]) -> None:
+    """Refuse a value that is not one of the valid ones."""
+    if value not in valid:
+        raise PvinetError(f"Unknown {name} '{value}'. Choose one of: {', '.join(valid)}.")
+
+
+def check_range(name: str, value: float | None, low: float, high: float, unit: str) -> None:
+    """Refuse a given number outside its plausible range."""
+    if value is not None and not (math.isfinite(value) and low <= value <= high):
+        raise PvinetError(f"A {name} of {value:g} is not plausible. Give it in {unit}, from {low:g} to {high:g}.")
+
+
+@dataclass(frozen=True)
+class ScoreOptions:
+    """Everything but the signal that decides a result."""
+
+    detector: str = flag("--detector", "cnn|rules", "The network or the rule-based baseline.", "cnn")
+    model: str | None = flag("--model", "FILE", "An ONNX model, or models:/name@alias. Default: the bundled one.")
+    population: str = flag("--population", "auto|neonatal|adult", "Auto goes by weight, else by breath size.", "auto")
+    weight_kg: float | None = flag("--weight", "KG", "Body weight, for tube size and values per kg.")
+    tube_mm: float | None = flag("--tube", "MM", "Inner diameter of the endotracheal tube. Default: from weight.")
+    thresholds: Path | None = flag("--thresholds", "YAML", "Changes to the rules' thresholds.")
+    alarms: Path | None = flag("--alarms", "YAML", "Changes to the alarm settings.")
+
+    def __post_init__(self) -> None:
+        check_choice("detector", self.detector, DETECTORS)
+        check_choice("population", self.population, ("auto", *POPULATIONS))
+        check_range("weight", self.weight_kg, 0.2, 350, "kg")
+        check_range("tube size", self.tube_mm, 2, 10, "mm")
+        if self.model is not None and self.detector == "rules":
+            raise PvinetError("The rules use no model. Leave out --model, or use --detector cnn.")
+        if self.thresholds is not None and self.detector == "cnn":
+            raise PvinetError("The network has learnt its thresholds. Leave out --thresholds, or use --detector rules.")

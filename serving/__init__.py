@@ -1,0 +1,1 @@
+"""The bedside monitor, the annotation page and cohort batches."""

@@ -1,0 +1,1 @@
+"""Simulation, the network and its training, export and the benchmark."""

@@ -1,1 +1,27 @@
-"""Reading recordings."""
+"""Reading recordings, ventilator logs and side tables. The format is recognised from the content."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pvinet.io.formats import find_recordings, open_recording, read, read_channels, read_log
+    from pvinet.io.tables import parse_datetimes, parse_numbers, read_table
+
+__all__ = [
+    "find_recordings",
+    "open_recording",
+    "parse_datetimes",
+    "parse_numbers",
+    "read",
+    "read_channels",
+    "read_log",
+    "read_table",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that commands which only mention this package start fast."""
+    if name not in __all__:
+        raise AttributeError(f"module 'pvinet.io' has no attribute {name!r}")
+    home = "tables" if name in ("parse_datetimes", "parse_numbers", "read_table") else "formats"
+    return getattr(import_module(f"pvinet.io.{home}"), name)

@@ -1,0 +1,90 @@
+"""Signs that what was read is not airway pressure and flow. Only strong evidence refuses a recording."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pvinet.errors import PvinetError
+from pvinet.read_options import ReadOptions
+from pvinet.recording import Chunk, Tally
+from rulebased.labels import RATE_HZ
+
+# The sign of flow is judged in windows that hold a breath or more of any patient, over the first ten minutes.
+WINDOW_SAMPLES = 5 * RATE_HZ
+MOST_WINDOWS = 120
+# Breathing through a CPAP circuit also lowers pressure in inspiration, but by less than this.
+INFLATION_MBAR = 5.0
+LARGE_INFLATION_MBAR = 10.0
+
+
+def checked(chunks: Iterator[Chunk], tally: Tally, options: ReadOptions) -> Iterator[Chunk]:
+    """Pass chunks on, and raise if flow is inverted or if the recording turns out to be empty or flat."""
+    lowest, highest = np.full(2, np.nan), np.full(2, np.nan)
+    votes: list[int] = []
+    for chunk in chunks:
+        if not (highest > lowest).all():
+            lowest = np.fmin(lowest, [np.fmin.reduce(chunk.pressure), np.fmin.reduce(chunk.flow)])
+            highest = np.fmax(highest, [np.fmax.reduce(chunk.pressure), np.fmax.reduce(chunk.flow)])
+        if options.inspiration is None and len(votes) < MOST_WINDOWS:
+            starts = range(0, len(chunk.flow) - WINDOW_SAMPLES + 1, WINDOW_SAMPLES)[: MOST_WINDOWS - len(votes)]
+            votes += [_sign(chunk.pressure[i : i + WINDOW_SAMPLES], chunk.flow[i : i + WINDOW_SAMPLES]) for i in starts]
+            _check_sign(votes)
+        yield chunk
+    for role, low in zip(("pressure", "flow"), lowest, strict=True):
+        if np.isnan(low):
+            raise PvinetError(f"The {role} column holds no usable values. Check --{role}-column and --{role}-unit.")
+    # Filtering leaves rounding errors on a constant.
+    flat = highest - lowest < 1e-9
+    if flat.all():
+        raise PvinetError(
+            f"The recording is flat: pressure stays at {lowest[0]:g} mbar and flow at {lowest[1]:g} L/min. "
+            "Check that the sensors were connected, or choose other columns with --pressure-column and --flow-column."
+        )
+    tally.notes += [f"{role} never changes. Check its sensor." for role in np.array(["Pressure", "Flow"])[flat]]
+
+
+def check_possible(impossible_rows: int, rows: int) -> None:
+    """Refuse signals that are often beyond what an airway can have."""
+    if impossible_rows > max(10, 0.1 * rows):
+        raise PvinetError(
+            f"In {impossible_rows:,} of {rows:,} rows, pressure or flow is beyond what an airway can have. "
+            "Check the units, and correct them with --pressure-unit or --flow-unit; or give --decimal."
+        )
+
+
+def _check_sign(votes: list[int]) -> None:
+    against = votes.count(-1)
+    if against >= 2 and against >= 0.3 * len(votes) and against > 9 * votes.count(1):
+        raise PvinetError(
+            "Flow seems inverted: gas leaves the patient while pressure rises. If inspiration is negative in this "
+            "file, add --inspiration negative. If the sign is right, add --inspiration positive."
+        )
+
+
+def _sign(pressure: np.ndarray, flow: np.ndarray) -> int:
+    """+1 if pressure drives positive flow and volume, -1 if negative, 0 if the window does not tell.
+
+    Pressure is fitted as resistance x flow + elastance x volume, with a trend for leak and offset. On CPAP the first
+    term is negative too, because the patient draws on the circuit, but pressure does not follow volume.
+    """
+    if not np.isfinite(pressure + flow).all() or np.ptp(flow) == 0:
+        return 0
+    low, high = np.sort(pressure)[[len(pressure) // 20, -len(pressure) // 20]]
+    if high - low < INFLATION_MBAR:
+        return 0
+    ramp = np.linspace(-1, 1, len(flow))
+    terms = np.array([flow, np.cumsum(flow), pressure])
+    terms -= terms.mean(axis=1, keepdims=True)
+    terms -= np.outer(terms @ ramp / (ramp @ ramp), ramp)
+    spread = terms.std(axis=1)
+    if spread.min() < 1e-9:
+        return 0
+    terms /= spread[:, None]
+    weights = np.linalg.lstsq(terms[:2].T, terms[2])[0]
+    explained = np.var(weights @ terms[:2])
+    for sign in (1, -1):
+        by_flow, by_volume = sign * weights
+        follows_volume = by_volume > 0.35 or (high - low > LARGE_INFLATION_MBAR and by_volume > -0.1)
+        if explained > 0.5 and by_flow > 0.1 and follows_volume:
+            return sign
+    return 0

@@ -1,0 +1,111 @@
+"""From bytes in any encoding, arriving in any pieces, to blocks of whole lines."""
+
+import codecs
+
+from pvinet.errors import PvinetError
+from pvinet.io.limits import MAX_LINE_BYTES
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_BYTES_TO_TELL_ENCODING = 8
+
+
+class LineBuffer:
+    """Gives whole lines that end in a line feed and hold no NUL, in an encoding that extends ASCII."""
+
+    def __init__(self, encoding: str | None, strict: bool) -> None:
+        self.encoding = encoding
+        self.overlong_lines = 0
+        self._strict = strict
+        self._start: bytes | None = b""
+        self._decoder: codecs.IncrementalDecoder | None = None
+        self._ends_in_return: bool | None = None
+        self._rest = b""
+        self._discarding = False
+
+    def feed(self, data: bytes, final: bool = False) -> bytes:
+        """The lines that these bytes complete."""
+        # Serial loggers pad with NUL, and a power cut leaves runs of it in a file.
+        data = self._rest + self._transcode(data, final).replace(b"\0", b"")
+        if self._ends_in_return is None:
+            self._ends_in_return = _ends_in_return(data, final)
+        if self._ends_in_return:
+            data = data.replace(b"\r", b"\n")
+        if self._discarding:
+            _, newline, data = data.partition(b"\n")
+            self._discarding = not newline
+        end = data.rfind(b"\n") + 1
+        self._rest = data[end:]
+        if len(self._rest) > MAX_LINE_BYTES:
+            if self._strict:
+                raise too_long()
+            self._rest, self._discarding = b"", True
+            self.overlong_lines += 1
+        return data[:end]
+
+    @property
+    def unfinished_line(self) -> bytes:
+        """What follows the last line end."""
+        return self._rest
+
+    def _transcode(self, data: bytes, final: bool) -> bytes:
+        if self._start is not None:
+            data = self._start + data
+            if len(data) < _BYTES_TO_TELL_ENCODING and not final:
+                self._start = data
+                return b""
+            self._start = None
+            self.encoding = _marked_encoding(data) or self.encoding or _unmarked_wide_encoding(data)
+            if self.encoding and codecs.lookup(self.encoding).name != "utf-8":
+                self._decoder = codecs.getincrementaldecoder(self.encoding)("replace")
+            data = data.removeprefix(codecs.BOM_UTF8)
+        try:
+            return self._decoder.decode(data, final).encode(errors="replace") if self._decoder else data
+        except UnicodeError as error:
+            raise PvinetError(f"The text is not {self.encoding} ({error}). Check --encoding.") from None
+
+
+def too_long() -> PvinetError:
+    """The error for a line beyond the limit."""
+    return PvinetError(
+        f"A line is longer than the limit of {MAX_LINE_BYTES:,} bytes. Save the data as a table with one sample a line."
+    )
+
+
+def text_lines(block: bytes) -> list[str]:
+    """The lines of a block. Those that are not UTF-8 are taken as Windows-1252, which has the same digits."""
+    try:
+        lines = block.decode().split("\n")
+    except UnicodeDecodeError:
+        lines = [text_line(line) for line in block.split(b"\n")]
+    return [line.rstrip("\r") for line in lines[:-1]]
+
+
+def text_line(line: bytes) -> str:
+    """One line as text."""
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode("cp1252", "replace")
+
+
+def _marked_encoding(start: bytes) -> str | None:
+    return next((name for mark, name in _BYTE_ORDER_MARKS if start.startswith(mark)), None)
+
+
+def _unmarked_wide_encoding(start: bytes) -> str | None:
+    pattern = [bool(byte) for byte in start[:_BYTES_TO_TELL_ENCODING]]
+    return {(True, False) * 4: "utf-16-le", (False, True) * 4: "utf-16-be"}.get(tuple(pattern))
+
+
+def _ends_in_return(data: bytes, final: bool) -> bool | None:
+    """Whether the first line ends in a carriage return alone, as on old Macs. None if it is too early to say."""
+    first, newline, _ = data.partition(b"\n")
+    if b"\r" in first.rstrip(b"\r"):
+        return True
+    return False if newline or final else None

@@ -1,0 +1,70 @@
+"""The sampling rate, from the first time stamps."""
+
+import numpy as np
+
+from pvinet.errors import PvinetError
+
+USUAL_RATES_HZ = np.array(
+    [1, 10, 20, 25, 30, 31.25, 32, 40, 50, 60, 62.5, 64, 75, 80, 100, 120, 125, 128, 150, 160, 200, 240, 250, 256, 300,
+     333 + 1 / 3, 360, 400, 500, 512, 600, 800, 1000, 1024, 2000, 2048, 2500, 4000, 4096, 5000, 8000, 10_000, 20_000]
+)  # fmt: skip
+# The stamps decide at the first of these counts at which they are clear: even ones at once, coarse ones late.
+ROWS_TO_DECIDE = (16, 100, 400, 1_600, 6_400, 25_600)
+# Uneven stamps must span this long and tick this often. Whole seconds may tick less often.
+_ENOUGH_S, _ENOUGH_TICKS = 0.9, 32
+_LONG_ENOUGH_S, _FEWEST_TICKS = 12.0, 8
+
+
+def estimate_rate(times: np.ndarray, final: bool) -> tuple[float, int] | None:
+    """The rate in Hz and the number of rows that settled it, or None if more rows are needed."""
+    for count in ROWS_TO_DECIDE:
+        if len(times) < count and not final:
+            return None
+        head = times[:count]
+        steps = np.diff(head)
+        ticks = np.flatnonzero(steps) + 1
+        # Stamps rounded to a millisecond can look even for a few rows at rates such as 1024 Hz.
+        if (
+            len(steps)
+            and steps[0] > 0
+            and np.ptp(steps) < 1e-3 * steps[0] + 5e-7
+            and (steps[0] > 0.0035 or count >= 400)
+        ):
+            return _usual((len(head) - 1) / (head[-1] - head[0]), 0.001), count
+        span_s = len(ticks) * float(np.median(steps[ticks - 1])) if len(ticks) else 0.0
+        clear = (len(ticks) >= _ENOUGH_TICKS and span_s >= _ENOUGH_S) or (
+            len(ticks) >= _FEWEST_TICKS and span_s >= _LONG_ENOUGH_S
+        )
+        if (clear and count > ROWS_TO_DECIDE[0]) or len(times) < count:
+            break
+    return _uneven_rate(head), count
+
+
+def _uneven_rate(times: np.ndarray) -> float:
+    steps = np.diff(times)
+    ticks = np.flatnonzero(steps) + 1
+    if len(ticks) < 2 and (len(times) != 2 or not len(ticks)):
+        raise PvinetError("The time stamps are too few, or do not advance. Give the samples a second with --rate.")
+    step_s = float(np.median(steps))
+    if step_s > 1e-7:
+        # Rows are missing or repeated, but those that are there lie on one grid.
+        multiples = steps / step_s
+        if (
+            np.mean(np.abs(multiples - 1) < 0.01) > 0.6
+            and np.mean(np.abs(multiples - np.rint(multiples)) < 0.01) > 0.95
+        ):
+            return _usual(1 / step_s, 0.005)
+    # Differences over many rows average jitter out, and their median ignores a gap or a wild stamp.
+    lag = max(1, len(ticks) // 5)
+    periods_s = (times[ticks[lag:]] - times[ticks[:-lag]]) / (ticks[lag:] - ticks[:-lag]) if len(ticks) > 1 else steps
+    period_s = float(np.median(periods_s))
+    if period_s < 1e-7 or np.mean(steps[ticks - 1] < 0) > 0.35:
+        raise PvinetError("The rows are not in order of time. Sort them from earliest to latest.")
+    alike = periods_s[np.abs(periods_s / period_s - 1) < 0.1]
+    return _usual(1 / float(alike.mean() if len(alike) else period_s), 0.02)
+
+
+def _usual(rate_hz: float, tolerance: float) -> float:
+    """A round rate if one is near. What error remains, the time grid corrects as it would a drifting clock."""
+    nearest = float(USUAL_RATES_HZ[np.argmin(np.abs(USUAL_RATES_HZ - rate_hz))])
+    return nearest if abs(nearest - rate_hz) <= tolerance * rate_hz else float(f"{rate_hz:.6g}")

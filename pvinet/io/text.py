@@ -1,0 +1,54 @@
+"""Text exports, in one file or in several parts."""
+
+from collections.abc import Iterator, Sequence
+
+from pvinet.errors import PvinetError
+from pvinet.io.decoder import TextDecoder
+from pvinet.io.layout import SEPARATORS, Layout
+from pvinet.io.opened import Opened, opened_table
+from pvinet.io.runs import Run
+from pvinet.io.sampler import Sampler
+from pvinet.io.sources import Source
+from pvinet.read_options import ReadOptions
+from pvinet.recording import Tally
+
+_PROBE_BYTES = 8192
+
+
+def open_text(parts: Sequence[Source], options: ReadOptions, waveforms: bool) -> Opened:
+    """Understand the head of the first part. The parts follow each other in time."""
+    layout, first = probe(parts[0], options, waveforms)
+    total = max(1, sum(part.size for part in parts))
+
+    def read(tally: Tally, channels: bool) -> Iterator[tuple[Sampler, list[Run]]]:
+        decoder = TextDecoder(options, strict=True, waveforms=waveforms, channels=channels)
+        done = 0
+        for part in parts:
+            for block, share in part.blocks():
+                runs = decoder.feed(block)
+                tally.progress = (done + share * part.size) / total
+                if decoder.sampler:
+                    tally.skipped_rows, tally.notes = decoder.skipped_rows, decoder.notes()
+                    yield decoder.sampler, runs
+            done += part.size
+            runs = decoder.finish() if part is parts[-1] else decoder.end_part()
+            if decoder.sampler:
+                tally.skipped_rows, tally.notes = decoder.skipped_rows, decoder.notes()
+                yield decoder.sampler, runs
+
+    marks = SEPARATORS[layout.separator] + (", decimal commas" if layout.decimal == "," else "")
+    return opened_table(layout, first, read, {"Separated by": marks})
+
+
+def probe(source: Source, options: ReadOptions, waveforms: bool = True) -> tuple[Layout, Sampler]:
+    """Read until the layout, the rate and the start are known."""
+    decoder = TextDecoder(options, strict=True, waveforms=waveforms, channels=not waveforms)
+    for block, _ in source.blocks(_PROBE_BYTES):
+        decoder.feed(block)
+        if decoder.sampler and decoder.sampler.grid.origin_s is not None:
+            break
+    else:
+        decoder.finish()
+    if decoder.first_layout is None or decoder.sampler is None or decoder.sampler.grid.origin_s is None:
+        raise PvinetError("No row has a readable time. Name the right column with --time-column, or give --rate.")
+    return decoder.first_layout, decoder.sampler

@@ -16,6 +16,7 @@ MEASUREMENTS = {
     "vt_mand_ml": "leak-compensated tidal volume of inflations (Dräger)",
     "vti_mand_ml": "inspired tidal volume of inflations",
     "vte_mand_ml": "expired tidal volume of inflations",
+    "vte_ml": "expired tidal volume of the latest breath of either kind (fabian)",
     "vt_spon_ml": "leak-compensated tidal volume of spontaneous breaths (Dräger)",
     "vte_spon_ml": "expired tidal volume of spontaneous breaths",
     "mv_l_min": "minute volume",
@@ -78,7 +79,7 @@ class VentilatorLog:
         modes: One row per change: `mode` (one of `MODES`, else the device's own word) and `volume_guarantee`.
         alarms: `name` in the device's words and `active`, as logged: a start may lack its end, and the reverse.
         alarm_limits: One row per change, carried forward; columns from `ALARM_LIMITS`.
-        messages: Other logged `text`, such as suction manoeuvres. None if the device logs none.
+        messages: Logged texts (`id`, `text`), such as suction manoeuvres. None if the device logs none.
         notes: What was skipped or assumed in reading.
     """
 

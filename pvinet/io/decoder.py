@@ -8,9 +8,9 @@ from pvinet.errors import PvinetError
 from pvinet.io.cells import shown
 from pvinet.io.header import HeaderFinder
 from pvinet.io.layout import Layout
-from pvinet.io.parts import under_header
 from pvinet.io.limits import MAX_LINE_BYTES
 from pvinet.io.lines import LineBuffer, text_line, too_long
+from pvinet.io.parts import under_header
 from pvinet.io.rows import Parsed, is_cut, parse_block
 from pvinet.io.runs import Run
 from pvinet.io.sampler import Sampler
@@ -60,6 +60,7 @@ class TextDecoder:
         """End a file, after which the next part of the recording may follow with its own header and encoding."""
         runs = self._take(self._buffer.feed(b"", final=True))
         last = self._buffer.unfinished_line
+        self._unreadable += self._buffer.overlong_lines
         self._buffer = LineBuffer(self._options.encoding, self._strict)
         if last and self.layout is None:
             runs, last = runs + self._take(last + b"\n"), b""
@@ -71,6 +72,8 @@ class TextDecoder:
             else:
                 runs += self._take(last + b"\n")
         self._line = 0
+        if self.sampler:
+            self.sampler.end_part()
         return runs
 
     def finish(self) -> list[Run]:

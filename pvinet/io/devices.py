@@ -11,6 +11,7 @@ from pvinet.errors import PvinetError
 from pvinet.io.clock import Timing
 from pvinet.io.columns import Signal, named, unit_role
 from pvinet.io.layout import Head, Layout, check_width, describe_columns, split_head, table_layout
+from pvinet.io.lines import all_lines
 from pvinet.io.stamps import DAY_S, possible_orders, split_stamp, to_datetime
 from pvinet.read_options import ReadOptions
 
@@ -21,7 +22,9 @@ PB840_RATE_HZ = 50
 PB840_BREATH = re.compile(r'BS"?\s*[,;\t|]\s*"?\s*S:', re.IGNORECASE)
 PB840_STAMP = re.compile(r"\W*([0-9]{4})" + r"-([0-9]{2})" * 5 + r"[.,]([0-9]{1,6})\W*$")
 _PB840_MARKERS = re.compile(rf"\W*(?:{PB840_BREATH.pattern}\s*[0-9]+|BE)\W*$|{PB840_STAMP.pattern}", re.IGNORECASE)
-FABIAN_LINE = re.compile(r"^[0-9][0-9./ ]{6,14} [0-9]{1,2}:[0-9]{2}:[0-9]{2}[^;,\t]{0,8};(?:<|[0-9A-Fa-f]{16})")
+FABIAN_LINE = re.compile(
+    r"^[0-9][0-9./ -]{6,14} [0-9]{1,2}:[0-9]{2}:[0-9]{2}[^;\t\n]{0,8};(?:<|(?:[0-9A-Fa-f]{2} ?){6})", re.MULTILINE
+)
 _TRACKER_SCALE = re.compile(r"%\s*([^:]{1,40}):\s*scale:\s*([-0-9.,eE]{1,20})\s*unit:\s*([^\s;,]*)", re.IGNORECASE)
 
 
@@ -52,6 +55,11 @@ def pb840_layout(titles: Sequence[str], lines: Sequence[str], options: ReadOptio
     check_width(head)
     layout = table_layout(head, replace(options, rate_hz=options.rate_hz or PB840_RATE_HZ), waveforms, "PB-840")
     return replace(layout, timing=Timing(None, _pb840_anchor(titles)), markers=_PB840_MARKERS)
+
+
+def is_fabian_log(start: bytes) -> bool:
+    """Whether the first bytes of a file hold a line of a raw fabian log."""
+    return any(map(FABIAN_LINE.match, all_lines(start)))
 
 
 def fabian_log_error() -> PvinetError:

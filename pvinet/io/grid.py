@@ -47,8 +47,16 @@ class TimeGrid:
         self._shift = 0
         self._unreal = 0
 
+    @property
+    def reached_s(self) -> float | None:
+        """The time on the clock up to which there are rows."""
+        if self._clock is None or self.origin_s is None:
+            return None
+        held = 0 if self._held is None else self._held.shape[1]
+        return self.origin_s + (self._count + held + self._shift - 0.5) / self.rate_hz
+
     def place(self, table: np.ndarray, final: bool = False) -> tuple[np.ndarray, np.ndarray]:
-        """Take rows shaped (1 + signals, rows), seconds first. Give the numbers and values of those that are settled."""
+        """Take rows shaped (1 + signals, rows), seconds first. Give the numbers and values of the settled ones."""
         if self._held is not None:
             table, self._held = np.concatenate([self._held, table], axis=1), None
         if self.origin_s is None and not self._calibrate(table[0], final):

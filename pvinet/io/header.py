@@ -10,12 +10,16 @@ from pvinet.io.layout import SEPARATORS, Layout, find_separator, split_head, too
 from pvinet.io.limits import MAX_COLUMNS, MAX_TITLE_LINES
 from pvinet.read_options import ReadOptions
 
-# Enough rows to tell the separator, the decimal mark and the kind of time; few enough that a live stream starts at once.
+# Enough rows to tell the separator, the decimal mark and the kind of time; few enough to start a live stream at once.
 HEAD_ROWS = 16
 
 _TOKEN = re.compile(r'[^\t;,| "]+')
 _NUMERIC_TOKEN = re.compile(r"['=(]?[-+−]?[0-9.][-+0-9.:/eETZ)'’\xa0\u202f]*|(?i:nan|na)")
 _BLANK = re.compile(r'[\s;,|"\x1a\ufeff]*')
+
+
+class NoSamplesError(PvinetError):
+    """The input is empty, or has a header and nothing else."""
 
 
 class HeaderFinder:
@@ -36,7 +40,7 @@ class HeaderFinder:
         """Take the next line. Once a layout is returned, the rows start at line `first_row_line`, counted from 0."""
         number = len(self._lines)
         self._lines.append(line)
-        if devices.FABIAN_LINE.match(line):
+        if devices.FABIAN_LINE.match(line) and self._header is None:
             raise devices.fabian_log_error()
         if devices.PB840_BREATH.search(line) or devices.PB840_STAMP.match(line):
             self._pb840 = True
@@ -95,9 +99,9 @@ class HeaderFinder:
 
     def _no_rows(self) -> PvinetError:
         if all(map(is_blank, self._lines)):
-            return PvinetError("The input is empty. Check that the export finished.")
+            return NoSamplesError("The input is empty. Check that the export finished.")
         if self._header_names_signals or self._pb840:
-            return PvinetError("There is a header but no samples below it. Check that the export finished.")
+            return NoSamplesError("There is a header but no samples below it. Check that the export finished.")
         first = next(line for line in self._lines if not is_blank(line))
         return PvinetError(
             f"No table of numbers was found in the first {MAX_TITLE_LINES:,} lines, which start {shown(first)}. "

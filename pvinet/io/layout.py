@@ -43,11 +43,7 @@ class Layout:
     def details(self) -> dict[str, str]:
         """The layout in words."""
         clock = self.timing.clock
-        return {
-            "Pressure": str(self.signals[0]),
-            "Flow": str(self.signals[1]) + (", sign reversed" if self.signals[1].factor < 0 else ""),
-            "Time": clock.description if clock else "rows are counted",
-        }
+        return {**describe_waveforms(self.signals), "Time": clock.description if clock else "rows are counted"}
 
 
 @dataclass(frozen=True)
@@ -129,6 +125,11 @@ def choose_waveforms(columns: Sequence[Column], options: ReadOptions) -> tuple[S
             f"{shown(flow.column.name)} cannot be both pressure and flow. Give --pressure-column and --flow-column."
         )
     return pressure, replace(flow, factor=-flow.factor) if options.inspiration == "negative" else flow
+
+
+def describe_waveforms(signals: Sequence[Signal]) -> dict[str, str]:
+    """The columns of pressure and flow in words."""
+    return {"Pressure": str(signals[0]), "Flow": str(signals[1]) + ", sign reversed" * (signals[1].factor < 0)}
 
 
 def check_width(head: Head) -> None:

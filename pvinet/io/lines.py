@@ -86,6 +86,12 @@ def text_lines(block: bytes) -> list[str]:
     return [line.rstrip("\r") for line in lines[:-1]]
 
 
+def all_lines(content: bytes, encoding: str | None = None) -> list[str]:
+    """The lines of content that is all in memory."""
+    buffer = LineBuffer(encoding, strict=True)
+    return text_lines(buffer.feed(content, final=True) + buffer.unfinished_line + b"\n")
+
+
 def text_line(line: bytes) -> str:
     """One line as text."""
     try:

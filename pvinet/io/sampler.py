@@ -23,6 +23,8 @@ class Sampler:
         self.grid = TimeGrid(layout.timing.clock, layout.rate_hz, strict)
         self.rows = 0
         self.impossible = 0
+        self.overlapping = 0
+        self._covered_until_s: float | None = None
         self._layout = layout
         self._waveforms = waveforms
         self._builder: RunBuilder | None = None
@@ -39,10 +41,19 @@ class Sampler:
         error_us = (start.microsecond + 500) % 1000 - 500
         return start - timedelta(microseconds=error_us if abs(error_us) <= 2 else 0)
 
+    def end_part(self) -> None:
+        """Leave out the first rows of the next file if this one has already covered their time."""
+        self._covered_until_s = self.grid.reached_s
+
     def push(self, table: np.ndarray, layout: Layout, final: bool = False) -> list[Run]:
-        """Take rows shaped (1 + signals, rows): seconds, NaN if the row is no sample, then values in the file's units."""
+        """Take rows shaped (1 + signals, rows): seconds (NaN for no sample), then values in the file's units."""
         if np.isnan(table[0]).any():
             table = table[:, ~np.isnan(table[0])]
+        if self._covered_until_s is not None:
+            later = np.flatnonzero(table[0] > self._covered_until_s)
+            overlap = int(later[0]) if len(later) else table.shape[1]
+            self.overlapping += overlap
+            table, self._covered_until_s = table[:, overlap:], None if len(later) else self._covered_until_s
         self.rows += table.shape[1]
         with np.errstate(over="ignore", invalid="ignore"):
             table[1:] *= np.array([signal.factor for signal in layout.signals])[:, None]
@@ -78,14 +89,14 @@ class Sampler:
                 self._builder.filled if self._builder else 0,
                 f"Missing samples filled in, {LONGEST_FILL_S * 1000:g} ms at most at a time: {{}}.",
             ),
-            (repairs["repeated"], "Rows that repeated an earlier time and were merged with it: {}."),
+            (repairs["repeated"] + self.overlapping, "Rows that repeated an earlier time and were merged with it: {}."),
             (
                 repairs["daylight saving"],
                 "Jumps of one hour in the clock, taken as daylight saving and not as gaps: {}.",
             ),
             (
                 repairs["clock set"],
-                f"Times that the clock was set, each marked by a gap of {CLOCK_SET_GAP_S:g} s: {{}}. Later times follow the first clock.",
+                f"Jumps back of the clock, each marked by a {CLOCK_SET_GAP_S:g} s gap, with time counted on: {{}}.",
             ),
         )
         return [*self._layout.timing.notes, *(text.format(f"{count:,}") for count, text in counted if count)]

@@ -1,6 +1,7 @@
 """Where bytes come from: a file, gzip, or a member of a zip archive or folder."""
 
 import gzip
+import io
 import lzma
 import zipfile
 import zlib
@@ -14,8 +15,9 @@ from pvinet.errors import PvinetError
 from pvinet.io.limits import HARMLESS_UNPACKED_BYTES, MAX_PACKING_RATIO, MAX_UNPACKED_BYTES
 
 BLOCK_BYTES = 4_000_000
+ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _GZIP = b"\x1f\x8b"
-_DAMAGED = (
+DAMAGED = (
     EOFError,
     zlib.error,
     lzma.LZMAError,
@@ -50,7 +52,7 @@ class Source:
                     if packed or self.path is None:
                         check_unpacked(unpacked, share * self.packed_size)
                     yield block, share
-        except _DAMAGED as error:
+        except DAMAGED as error:
             raise damaged_archive(error) from None
 
     def start(self, size: int = 4096) -> bytes:
@@ -87,6 +89,22 @@ def file_source(path: Path) -> Source:
     return Source(path.name, size, size, lambda: path.open("rb"), path)
 
 
+def memory_source(name: str, content: bytes) -> Source:
+    """Content that is already in memory."""
+    return Source(name, len(content), len(content), lambda: io.BytesIO(content))
+
+
+@contextmanager
+def naming(file: Path | str | None) -> Iterator[None]:
+    """Put the name of a file in front of any error about it."""
+    try:
+        yield
+    except PvinetError as error:
+        if file is None:
+            raise
+        raise type(error)(f"{file}: {error}") from None
+
+
 def members(path: Path) -> list[Source]:
     """The files in a folder, or in a zip archive at any depth, without hidden ones."""
     if path.is_dir():
@@ -94,7 +112,7 @@ def members(path: Path) -> list[Source]:
     try:
         with zipfile.ZipFile(path) as archive:
             entries = [entry for entry in archive.infolist() if entry.filename and not entry.is_dir()]
-    except (*_DAMAGED, ValueError) as error:
+    except (*DAMAGED, ValueError) as error:
         raise damaged_archive(error) from None
     return [_member(path, entry) for entry in entries if not any(map(is_hidden, PurePosixPath(entry.filename).parts))]
 

@@ -50,5 +50,10 @@ def probe(source: Source, options: ReadOptions, waveforms: bool = True) -> tuple
     else:
         decoder.finish()
     if decoder.first_layout is None or decoder.sampler is None or decoder.sampler.grid.origin_s is None:
-        raise PvinetError("No row has a readable time. Name the right column with --time-column, or give --rate.")
+        raise no_readable_time()
     return decoder.first_layout, decoder.sampler
+
+
+def no_readable_time() -> PvinetError:
+    """The error for a table in which no row can be placed."""
+    return PvinetError("No row has a readable time. Name the right column with --time-column, or give --rate.")

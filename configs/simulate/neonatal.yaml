@@ -1,0 +1,115 @@
+# Newborns on a ventilator, with interactions at about the shares that Chong and Belteki (2024) found.
+#
+# Each patient draws one value per parameter:
+#   3                       always 3
+#   [1, 5]                  uniform
+#   {log: [1, 5]}           uniform in the logarithm
+#   {choice: {a: 3, b: 1}}  a three times as often as b
+#   {share: 0.2, then: X, else: Y}   X in a fifth of patients, otherwise Y (0 if left out)
+# "Recoil" is the lung's elastic pressure at the target tidal volume, so muscle strengths suit any lung.
+population: neonatal
+parameters:
+  weight_kg: {log: [0.4, 5]}
+  tidal_ml_per_kg: [4, 6.5]
+
+  # Lung
+  lung: {choice: {single: 4, viscoelastic: 3, two_compartment: 3}}
+  compliance_ml_per_mbar_kg: {log: [0.26, 1.15]}
+  airway_time_constant_s: {log: [0.02, 0.17]}        # airway resistance times compliance, without the tube
+  expiratory_resistance_factor: {share: 0.6, then: [1, 2], else: 1}
+  overdistension: {share: 0.5, then: [-0.15, 0.4]}   # rise of elastance over one tidal volume
+  flow_limitation: {share: 0.15, then: [0.3, 2]}     # rise of expiratory resistance with driving pressure
+  slow_share: [0.1, 0.4]                             # of compliance or elastance, in the lung's second element
+  slow_time_constant_s: {log: [0.15, 1]}
+  tube_mm: 0                                         # 0: by weight
+  tube_factor: {log: [0.7, 1.7]}                     # secretions and bends, on top of a clean tube
+  sensor_drop_mbar: [0, 1.5]                         # across connector and flow sensor, at the typical peak flow
+  leak: {share: 0.5, then: {share: 0.75, then: [0.02, 0.25], else: [0.25, 0.48]}}
+  leak_variability: [0, 0.25]
+  heartbeat_flow: {share: 0.5, then: {share: 0.98, then: {log: [0.05, 0.35]}, else: [0.8, 1.6]}}   # in usual trigger flows
+  heart_rate_per_min: [110, 190]
+  tremor: {share: 0.5, then: {log: [0.03, 0.2]}}     # restless muscle tone, in usual trigger flows
+
+  # Muscles
+  effort: {share: 0.9, then: {log: [0.33, 1.2]}}     # peak muscle pressure as a share of recoil; 0 is passive
+  effort_variability: [0.08, 0.3]
+  effort_s: [0.23, 0.42]
+  relaxation_s: [0.14, 0.34]
+  effort_shape: {choice: {sine: 4, ramp: 3, exponential: 2}}
+  effort_power: [0.6, 1.25]
+  breath_rate_per_min: [35, 80]
+  rhythm_variability: [0.05, 0.25]
+  pause_share: {share: 0.5, then: [0, 0.04]}         # of efforts that a pause follows
+  pause_s: [2, 7]
+  weak_share: {share: 0.5, then: [0, 0.12]}
+  sigh_share: {share: 0.5, then: [0, 0.02]}
+  hiccup_share: {share: 0.1, then: [0, 0.08]}
+  notch_share: {share: 0.3, then: [0, 0.25]}         # of efforts with two peaks
+  aftershock_share: {share: 0.5, then: [0, 0.12]}    # of inflations that provoke a short effort as they end
+  entrainment: {share: 0.07, then: [0.4, 1]}         # chance that a backup inflation provokes an effort
+  entrainment_delay_s: [0.17, 0.33]
+  inflation_reflex: [0.3, 1]                         # chance that a backup inflation postpones the next effort
+  brake_share: {share: 0.8, then: [0.05, 0.8]}
+  push_share: {share: 0.6, then: [0, 0.4]}
+  fight_share: {share: 0.25, then: [0, 0.5]}         # of pushes that start against the inflation
+
+  # Ventilator settings
+  mode: {choice: {SIPPV: 46, SIMV: 20, SIMV-PS: 12, PSV: 17, CMV: 5}}
+  peep_mbar: [4, 8]
+  set_rate_per_min: [25, 55]
+  inspiratory_s: [0.28, 0.43]
+  rise_s: {share: 0.75, then: [0.04, 0.16], else: [0.16, 0.35]}
+  volume_guarantee: {share: 0.75, then: 1}
+  inflating_mbar: 0                                  # 0: what this lung needs; with volume guarantee, the first value
+  min_inflating_mbar: [1.8, 4]
+  pmax_margin_mbar: [3, 15]
+  volume_limit: {share: 0.4, then: [1.3, 1.6]}       # ends an inflation at this multiple of the target volume
+  support_share: [0.3, 0.8]                          # pressure support between mandatory inflations, as a share of those
+  cycling_share: {share: 0.92, then: [0.08, 0.25], else: [0.3, 0.8]}   # of peak flow
+  trigger_l_per_min: {share: 0.88, then: [0.15, 0.22], else: [0.22, 0.7]}
+  trigger_delay_s: {share: 0.94, then: [0.002, 0.025], else: [0.05, 0.14]}
+  refractory_s: [0.12, 0.3]
+  leak_adaptation: [1, 1.15]
+  pause_time_s: 0
+  hold_share: 0
+  occlusion_share: 0
+  decelerating: 0
+  assist: 0
+
+  # Ventilator hardware
+  ventilator: {choice: {impedance: 1, servo: 1}}
+  edge: {choice: {linear: 2, smooth: 2, exponential: 1}}
+  fall_s: {log: [0.02, 0.2]}
+  bandwidth_rad_per_s: {log: [24, 75]}
+  damping: [0.4, 1.1]
+  circuit_drop_mbar: {log: [0.15, 2]}                # at the typical peak flow
+  expiratory_valve_factor: {log: [0.6, 1.8]}
+  demand_valve_factor: {share: 0.2, then: [1, 2], else: 1}
+  closed_valve_factor: {share: 0.2, then: [1, 3], else: 1}
+  compensation: [0, 0.9]
+  compensation_s: {log: [0.05, 0.4]}
+  starvation: {share: 0.4, then: [0.5, 3.5]}
+  supply_share: [0.5, 1.1]                           # of the typical peak flow, on hand without delay
+  valve_noise_mbar: {log: [0.005, 0.07]}
+
+  # Sensors
+  sample_rate_hz: {choice: {100: 7, 125: 2, 62.5: 0.5, 50: 0.5}}
+  pressure_filter_s: {share: 0.6, then: [0, 0.012]}
+  flow_filter_s: {share: 0.6, then: [0, 0.012]}
+  skew_s: {share: 0.5, then: [-0.012, 0.012]}
+  pressure_noise_mbar: {log: [0.005, 0.07]}
+  flow_noise_l_per_min: {log: [0.004, 0.04]}
+  flow_offset_l_per_min: {share: 0.7, then: [-0.06, 0.06]}
+  expiratory_gain: [0.94, 1.06]
+  pressure_step_mbar: {choice: {0.05: 6, 0.1: 2, 0: 2}}
+  flow_step_l_per_min: {choice: {0.09: 6, 0.06: 1, 0: 3}}
+  repeat_share: {share: 0.25, then: [0, 0.12]}       # of samples that repeat the one before
+  circuit_compliance: 0                              # seen by a flow sensor inside the ventilator, as a share of the lung's
+
+  # Episodes
+  artefacts_per_hour: 12                             # cough, suction, handling, dropouts
+  faults_per_hour: 0                                 # the conditions that alarms are for
+  faults: all                                        # or their names, joined by ";"
+  fault_length: 1                                    # scales the duration of faults
+  quiet_s: 300                                       # at least, before each fault: trend alarms need a baseline
+  hfov_share: 0                                      # of the recording spent on high-frequency oscillation

@@ -1,0 +1,147 @@
+"""The network: a dilated, fully convolutional 1D-CNN that reads a stream.
+
+Every layer looks only backwards, and keeps the little past that it needs in a `Memory`. Looking ahead is done by
+answering late: the output belongs to the input `DELAY_FRAMES` earlier. The same `forward` therefore trains on batches
+and, exported with its memory as inputs and outputs, scores a stream of any length in pieces of any size.
+"""
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from pvinet.heads import (
+    CYCLE_COLUMNS,
+    CYCLE_HEADS,
+    FRAMES_PER_BLOCK,
+    STEP_HEADS,
+    STEPS_PER_BLOCK,
+    STEPS_PER_FRAME,
+)
+
+# (dilation, frames looked ahead) of the layers at 20 Hz, before and after the slow layers have their say.
+_EARLY = ((1, 1), (2, 2), (4, 3), (8, 0))
+_LATE = ((1, 1), (2, 2), (4, 2), (8, 0))
+# Dilations of the layers at 5 Hz, which learn this patient's mechanics and rhythm from the last 12 s.
+_SLOW = (1, 2, 4, 8, 16)
+DELAY_FRAMES = 1 + sum(ahead for _, ahead in _EARLY + _LATE)
+
+_PEEP_BLOCKS = 24
+_FEATURES = 12
+
+
+class Memory:
+    """The recent past of each layer, handed out in the order in which the layers ask. A new stream starts on zeros."""
+
+    def __init__(self, before: tuple[Tensor, ...] = ()) -> None:
+        self._before = iter(before)
+        self.after: list[Tensor] = []
+
+    def extend(self, x: Tensor, rows: int) -> Tensor:
+        """`x` with the `rows` rows that came before it."""
+        before = next(self._before, None)
+        x = functional.pad(x, (0, 0, rows, 0)) if before is None else torch.cat([before, x], dim=-2)
+        self.after.append(x[..., -rows:, :])
+        return x
+
+
+def _regroup(x: Tensor, width: int) -> Tensor:
+    """The same numbers in rows of another width."""
+    return x.reshape(-1, width) if x.dim() == 2 else x.reshape(len(x), -1, width)
+
+
+def _squash(x: Tensor, scale: float) -> Tensor:
+    """Linear below `scale` and flat above. Unlike tanh it is exactly rounded, so chunk size cannot change a bit."""
+    return x / (x.abs() + scale)
+
+
+def features(steps: Tensor, memory: Memory) -> Tensor:
+    """Frames of pressure and flow at several scales, so that a 400 g infant is as legible as one of 5 kg."""
+    past = memory.extend(steps, 1)
+    now, before = (
+        [_regroup(part[..., i : i + 1], STEPS_PER_FRAME) for i in range(4)] for part in (steps, past[..., :-1, :])
+    )
+    pressure, flow, present, adult = now
+    continued = present * before[2]
+    pressure_step, flow_step = (pressure - before[0]) * continued, (flow - before[1]) * continued
+
+    # PEEP is the lowest 100 ms of the last 5 s. Depth below 100 mbar makes an empty memory count as nothing.
+    depth = _regroup((100 - pressure) * present, 2 * STEPS_PER_FRAME).mean(-1, keepdim=True)
+    depth = memory.extend(_regroup(depth, 2).amax(-1, keepdim=True), _PEEP_BLOCKS)
+    depth = functional.max_pool1d(depth.reshape(len(depth) if depth.dim() == 3 else 1, 1, -1), _PEEP_BLOCKS + 1, 1)
+    peep = 100 - (depth.transpose(1, 2) if steps.dim() == 3 else depth.reshape(-1, 1))
+    lift = _regroup(_regroup(pressure, STEPS_PER_BLOCK) - peep, STEPS_PER_FRAME).clamp(min=-10) * present
+
+    parts = (
+        *(present, adult, pressure / 15, lift / 6, 2 * _squash(lift, 1.5), pressure_step, 2 * _squash(pressure_step, 0.15)),
+        *(flow / 3, 2 * _squash(flow, 1.5), _squash(flow, 0.25), 2 * flow_step, 2 * _squash(flow_step, 0.15)),
+    )  # fmt: skip
+    return torch.cat(parts, dim=-1).clamp(-8, 8)
+
+
+class Convolution(nn.Linear):
+    """Three taps, `dilation` rows apart, over an input that is already extended into the past."""
+
+    def __init__(self, channels_in: int, channels_out: int, dilation: int) -> None:
+        super().__init__(3 * channels_in, channels_out)
+        self.dilation = dilation
+
+    def forward(self, x: Tensor) -> Tensor:
+        d = self.dilation
+        if x.dim() == 2:  # onnxruntime's matrix product, unlike its convolution, rounds alike for every length
+            return super().forward(torch.cat([x[: -2 * d], x[d:-d], x[2 * d :]], dim=-1))
+        kernel = self.weight.view(self.out_features, 1, 3, -1).permute(0, 3, 1, 2)
+        return functional.conv2d(x.transpose(1, 2)[:, :, None], kernel, self.bias, dilation=(1, d))[:, :, 0].mT
+
+
+class Residual(nn.Module):
+    """A dilated convolution added to its input, which it delays by `ahead` rows."""
+
+    def __init__(self, channels: int, dilation: int, ahead: int = 0) -> None:
+        super().__init__()
+        self.convolution = Convolution(channels, channels, dilation)
+        self.mix = nn.Linear(channels, channels)
+        self.reach, self.ahead = 2 * dilation, ahead
+
+    def forward(self, x: Tensor, memory: Memory) -> Tensor:
+        past = memory.extend(x, self.reach)
+        delayed = past[..., self.reach - self.ahead : -self.ahead, :] if self.ahead else x
+        return delayed + self.mix(self.convolution(past).relu())
+
+
+class Network(nn.Module):
+    """From steps of `INPUTS` to logits per step (`STEP_HEADS`) and per frame; see `pvinet.heads`."""
+
+    def __init__(self, channels: int = 48, cycle_heads: int = len(CYCLE_HEADS)) -> None:
+        super().__init__()
+        self.stem = Convolution(_FEATURES * STEPS_PER_FRAME, channels, 1)
+        self.early = nn.ModuleList(Residual(channels, *shape) for shape in _EARLY)
+        self.summary = nn.Linear(FRAMES_PER_BLOCK * channels, channels)
+        self.slow = nn.ModuleList(Residual(channels, dilation) for dilation in _SLOW)
+        self.gain, self.shift = nn.Linear(channels, channels), nn.Linear(channels, channels)
+        self.late = nn.ModuleList(Residual(channels, *shape) for shape in _LATE)
+        self.neck = nn.Linear(channels, 64)
+        self.step_head = nn.Linear(64, STEPS_PER_FRAME * len(STEP_HEADS))
+        self.frame_head = nn.Linear(64, CYCLE_COLUMNS.start + cycle_heads)
+        nn.init.constant_(self.frame_head.bias[1:], -3)
+
+    def forward(self, steps: Tensor, memory: Memory | None = None) -> tuple[Tensor, Tensor]:
+        """`steps` is (steps, inputs) or (batch, steps, inputs), a whole number of blocks long."""
+        memory = memory or Memory()
+        x = self.stem(memory.extend(features(steps, memory), 2))
+        for layer in self.early:
+            x = layer(x, memory)
+
+        channels = self.neck.in_features
+        blocks = _regroup(x, FRAMES_PER_BLOCK * channels)
+        context = self.summary(blocks)
+        for layer in self.slow:
+            context = layer(context, memory)
+        # A gain lets the late layers compare flow with what this lung's resistance and compliance predict.
+        gain, shift = 1 + _squash(self.gain(context), 1), self.shift(context)
+        x = blocks * torch.cat([gain] * FRAMES_PER_BLOCK, -1) + torch.cat([shift] * FRAMES_PER_BLOCK, -1)
+
+        x = _regroup(x, channels)
+        for layer in self.late:
+            x = layer(x, memory)
+        x = self.neck(x).relu()
+        return _regroup(self.step_head(x), len(STEP_HEADS)), self.frame_head(x)

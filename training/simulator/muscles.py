@@ -1,0 +1,128 @@
+"""The patient's breathing: a rhythm of inspiratory efforts, and expiratory muscles that push or brake."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+from training.simulator.patient import CHOICES, float_record
+
+MUSCLES = float_record(
+    *("next_s", "next_is_short", "onset_s", "rise_s", "fall_s", "peak_mbar", "power", "notch", "tail_mbar", "mood"),
+    *("work_start_s", "work_end_s", "work_ramp_s", "push_peak_mbar", "brake_peak"),
+    *("inspiratory_mbar", "push_mbar", "brake"),
+)
+
+_SINE, _RAMP, _EXPONENTIAL = range(len(CHOICES["effort_shape"]))
+_STRONGEST_MBAR = 28.0
+
+
+@njit(cache=True)
+def smoothstep(x: float) -> float:
+    """An S-shaped rise from 0 to 1 as `x` goes from 0 to 1."""
+    x = min(max(x, 0.0), 1.0)
+    return x * x * (3 - 2 * x)
+
+
+@njit(cache=True)
+def breathe(m: Any, p: Any, t: float, dt: float, drive: float, pace: float, rng: np.random.Generator) -> bool:
+    """Move the muscles to time `t`. Returns whether an effort is under way: begun, and not yet in its final fall."""
+    if t >= m.next_s:
+        _start_effort(m, p, t, drive, pace, rng)
+    age = t - m.onset_s
+    if age < m.rise_s:
+        shape = _rise(age / m.rise_s, p.effort_shape, m.power, m.notch)
+    else:
+        left = max(1 - (age - m.rise_s) / m.fall_s, 0.0)
+        shape = smoothstep(left) if p.effort_shape == _SINE else left**2.2
+    m.tail_mbar *= 1 - dt / (0.06 * p.tempo)
+    m.inspiratory_mbar = m.peak_mbar * shape + m.tail_mbar
+
+    working = smoothstep((t - m.work_start_s) / m.work_ramp_s) * (1 - smoothstep((t - m.work_end_s) / m.work_ramp_s))
+    if working > 0 and m.push_peak_mbar > 0:
+        m.push_mbar = m.push_peak_mbar * working
+    else:
+        m.push_mbar *= 1 - dt / (0.08 * p.tempo)
+    m.brake = m.brake_peak * working
+    return m.peak_mbar > 0 and age < m.rise_s
+
+
+@njit(cache=True)
+def _rise(x: float, shape: float, power: float, notch: float) -> float:
+    if shape == _SINE:
+        height = math.sin(x * math.pi / 2) ** power
+    elif shape == _RAMP:
+        height = x ** (0.8 * power)
+    else:
+        height = (1 - math.exp(-3 * x / power)) / (1 - math.exp(-3 / power))
+    return height * (1 - notch * math.exp(-(((x - 0.6) / 0.14) ** 2)))
+
+
+@njit(cache=True)
+def _start_effort(m: Any, p: Any, t: float, drive: float, pace: float, rng: np.random.Generator) -> None:
+    m.mood = 0.8 * m.mood + 0.6 * rng.normal()
+    strength = p.effort * drive * math.exp(p.effort_variability * 0.7 * (m.mood + rng.normal()))
+    period = 60 / (p.breath_rate_per_min * pace)
+    rise = min(p.effort_s, 0.45 * period) * math.exp(0.7 * p.rhythm_variability * rng.normal())
+    fall = min(p.relaxation_s, 0.3 * period) * math.exp(0.7 * p.rhythm_variability * rng.normal())
+    if m.next_is_short:
+        strength, rise = strength * rng.uniform(0.6, 1.3), p.tempo * rng.uniform(0.1, 0.25)
+    elif rng.random() < p.weak_share:
+        strength, rise = strength * rng.uniform(0.2, 0.5), rise * rng.uniform(0.5, 1)
+    elif rng.random() < p.sigh_share:
+        strength, rise = strength * rng.uniform(1.5, 2.5), rise * rng.uniform(1.3, 2)
+    elif rng.random() < p.hiccup_share:
+        strength, rise, fall = strength * rng.uniform(1, 2), p.tempo * 0.08, p.tempo * 0.06
+
+    m.tail_mbar = m.inspiratory_mbar
+    m.onset_s, m.rise_s, m.fall_s, m.next_is_short = t, rise, fall, 0.0
+    m.peak_mbar = _STRONGEST_MBAR * math.tanh(strength * p.recoil_mbar / _STRONGEST_MBAR)
+    m.power = p.effort_power * math.exp(0.5 * p.rhythm_variability * rng.normal())
+    m.notch = rng.uniform(0.15, 0.45) if rng.random() < p.notch_share else 0.0
+    m.push_peak_mbar = m.brake_peak = 0.0
+    m.next_s = t + max(period * math.exp(p.rhythm_variability * rng.normal()), rise + fall + 0.1 * p.tempo)
+    if rng.random() < p.pause_share:
+        m.next_s += p.pause_s * rng.uniform(0.5, 1.5)
+    elif strength > 0 and rng.random() < p.push_share * p.fight_share:
+        _plan_push(m, p, t + rise + fall * rng.uniform(0, 0.6), rng)
+
+
+@njit(cache=True)
+def feel_backup_inflation(m: Any, p: Any, t: float, rng: np.random.Generator) -> None:
+    """Between efforts, an inflation may provoke one (entrainment) or put the next off (the Hering-Breuer reflex)."""
+    m.push_peak_mbar = m.brake_peak = 0.0
+    if t < m.onset_s + m.rise_s + m.fall_s:
+        return
+    if rng.random() < p.entrainment:
+        m.next_s = t + p.entrainment_delay_s * math.exp(0.15 * rng.normal())
+    elif rng.random() < p.inflation_reflex:
+        m.next_s = max(m.next_s, t + rng.uniform(0.75, 1.2) * 60 / p.breath_rate_per_min)
+
+
+@njit(cache=True)
+def feel_cycling(m: Any, p: Any, t: float, drive: float, rng: np.random.Generator) -> None:
+    """As an inflation ends, the patient may gasp, brake the expiration or push it."""
+    if p.effort * drive == 0 or m.push_peak_mbar > 0:
+        return
+    relaxed = m.onset_s + m.rise_s + 0.5 * m.fall_s
+    chance = rng.random()
+    if t > relaxed and chance < p.aftershock_share:
+        m.next_s, m.next_is_short = t + p.tempo * rng.uniform(0, 0.14), 1.0
+    elif chance > 1 - p.brake_share:
+        # Braking holds the chest up, which is a large resistance to outward flow for as long as it lasts.
+        m.work_start_s = max(t, relaxed) + p.tempo * rng.uniform(-0.03, 0.12)
+        m.work_ramp_s = p.tempo * rng.uniform(0.04, 0.14)
+        full_stop = rng.random() < 0.45
+        m.work_end_s = m.work_start_s + p.tempo * (rng.uniform(0.15, 0.4) if full_stop else rng.uniform(0.25, 0.9))
+        m.brake_peak = rng.uniform(0.85, 1) if full_stop else rng.uniform(0.5, 0.85)
+    elif rng.random() < p.push_share * (1 - p.fight_share) and m.next_s < t + 1.5 * p.tempo:
+        _plan_push(m, p, max(t, relaxed) + p.tempo * rng.uniform(0.05, 0.25), rng)
+
+
+@njit(cache=True)
+def _plan_push(m: Any, p: Any, start_s: float, rng: np.random.Generator) -> None:
+    """A push lasts until the next effort, which takes over from it."""
+    m.work_start_s, m.work_end_s = start_s, np.inf
+    m.work_ramp_s = p.tempo * rng.uniform(0.08, 0.3)
+    m.push_peak_mbar = p.recoil_mbar * rng.uniform(0.3, 0.9)

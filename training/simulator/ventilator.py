@@ -1,0 +1,131 @@
+"""The ventilator's software: when to inflate, how hard, and when to stop."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+from training.simulator.muscles import smoothstep
+from training.simulator.patient import CHOICES, ML_PER_S, float_record
+
+VENTILATOR = float_record(
+    *("phase", "since_s", "triggered", "mandatory", "due_s", "fire_s", "hold_s", "occlude_s", "open_s"),
+    *("level_mbar", "triggered_level_mbar", "backup_level_mbar", "edge_from_mbar", "target_mbar"),
+    *("peak_flow", "inspired_ml", "expired_ml", "leak_estimate"),
+)
+
+EXPIRATION, INSPIRATION, HOLD = 0, 1, 2
+_CMV, _SIPPV, _SIMV, _SIMV_PS, _PSV, _VC, _PAV, _CPAP = range(len(CHOICES["mode"]))
+_LINEAR, _SMOOTH, _EXPONENTIAL = range(len(CHOICES["edge"]))
+
+_LEAK_ADAPTATION_S = 4.0
+_VOLUME_GUARANTEE_STEP_MBAR = 3.0
+
+
+@njit(cache=True)
+def control(v: Any, p: Any, t: float, dt: float, flow: float, leak: float, deafness: float, luck: float) -> None:
+    """Take one step, given the flow that the ventilator measures.
+
+    `deafness` scales the trigger threshold. `luck`, uniform from 0 to 1, decides on holds and occlusions.
+    """
+    v.leak_estimate += dt / _LEAK_ADAPTATION_S * (leak * p.leak_adaptation - v.leak_estimate)
+    flow -= v.leak_estimate * (p.peep_mbar + v.target_mbar)
+    age = t - v.since_s
+    if v.phase == EXPIRATION:
+        v.expired_ml -= dt * min(flow, 0.0)
+        v.target_mbar = v.edge_from_mbar * (1 - _edge(age / p.fall_s, p.edge))
+        if v.fire_s == np.inf and age > p.refractory_s and flow > deafness * p.trigger_l_per_min * ML_PER_S:
+            _trigger(v, p, t)
+        if t >= v.fire_s or (t >= v.due_s and v.fire_s == np.inf and age > 2 * p.refractory_s and t > v.open_s):
+            _inflate(v, p, t)
+    elif v.phase == INSPIRATION:
+        v.inspired_ml += dt * flow
+        v.peak_flow = max(v.peak_flow, flow)
+        if p.mode == _PAV and v.triggered:
+            needed = p.resistance_mbar_s_per_ml * flow + v.inspired_ml / p.compliance_ml_per_mbar
+            v.target_mbar = min(1 + 0.8 * p.assist * max(needed, 0.0), 28.0) * _edge(age / p.rise_s, p.edge)
+        else:
+            v.target_mbar = v.edge_from_mbar + (v.level_mbar - v.edge_from_mbar) * _edge(age / p.rise_s, p.edge)
+        if _inspiration_is_over(v, p, age, flow):
+            v.phase, v.hold_s = HOLD, t + (p.pause_time_s if p.mode == _VC else 0.0)
+            if luck < p.hold_share:
+                v.hold_s += 0.3 if p.mode == _PAV else 0.3 + 1.7 * luck / p.hold_share
+    if v.phase == HOLD and t >= v.hold_s:
+        v.phase, v.since_s, v.edge_from_mbar = EXPIRATION, t, v.target_mbar
+        if 1 - luck < p.occlusion_share:
+            v.occlude_s = t + 1.5
+            v.open_s = v.occlude_s + 0.5 + 3.5 * (1 - luck) / p.occlusion_share
+
+
+@njit(cache=True)
+def forced_flow(v: Any, p: Any, t: float) -> float:
+    """The flow while the valves set it rather than pressure (volume control, holds, occlusions), or else NaN."""
+    if v.phase == HOLD or (v.phase == EXPIRATION and v.occlude_s < t < v.open_s):
+        return 0.0
+    if v.phase == INSPIRATION and p.mode == _VC:
+        age = t - v.since_s
+        peak = p.tidal_ml / (p.inspiratory_s * (1 - p.decelerating / 2))
+        return peak * smoothstep(age / min(p.rise_s, 0.2)) * (1 - p.decelerating * age / p.inspiratory_s)
+    return np.nan
+
+
+@njit(cache=True)
+def _edge(x: float, shape: float) -> float:
+    if shape == _LINEAR:
+        return min(x, 1.0)
+    if shape == _SMOOTH:
+        return smoothstep(x)
+    return 1 - math.exp(-2.5 * x) if x < 6 else 1.0
+
+
+@njit(cache=True)
+def _in_window(v: Any, p: Any, t: float) -> bool:
+    """Whether a breath now would be the mandatory one. Intermittent modes only wait for it late in each period."""
+    return (p.mode != _SIMV and p.mode != _SIMV_PS) or t > v.due_s - 0.55 * p.set_period_s
+
+
+@njit(cache=True)
+def _trigger(v: Any, p: Any, t: float) -> None:
+    if p.mode != _CMV and p.mode != _CPAP and (p.mode != _SIMV or _in_window(v, p, t)):
+        v.fire_s = t + p.trigger_delay_s
+
+
+@njit(cache=True)
+def _inflate(v: Any, p: Any, t: float) -> None:
+    if p.mode == _CPAP and p.effort > 0:
+        return
+    if p.volume_guarantee and v.mandatory and v.inspired_ml != 0:
+        _guarantee_volume(v, p)
+    v.triggered = t >= v.fire_s
+    v.mandatory = _in_window(v, p, t)
+    level = v.triggered_level_mbar if v.triggered else v.backup_level_mbar
+    v.level_mbar = level if v.mandatory else max(p.support_share * p.inflating_mbar, p.min_inflating_mbar)
+    if v.mandatory:
+        intermittent = p.mode == _SIMV or p.mode == _SIMV_PS
+        v.due_s = (max(v.due_s, t) if intermittent else t) + p.set_period_s
+    v.phase, v.since_s, v.fire_s, v.edge_from_mbar = INSPIRATION, t, np.inf, v.target_mbar
+    v.peak_flow = v.inspired_ml = v.expired_ml = 0.0
+
+
+@njit(cache=True)
+def _guarantee_volume(v: Any, p: Any) -> None:
+    """Move pressure towards the target volume, separately for triggered and backup inflations as the Babylog does."""
+    missing_mbar = 0.6 * (p.tidal_ml - max(v.inspired_ml, v.expired_ml)) / p.compliance_ml_per_mbar
+    step = min(max(missing_mbar, -_VOLUME_GUARANTEE_STEP_MBAR), _VOLUME_GUARANTEE_STEP_MBAR)
+    level = min(max(v.level_mbar + step, p.min_inflating_mbar), p.max_inflating_mbar)
+    if v.triggered:
+        v.triggered_level_mbar = level
+    else:
+        v.backup_level_mbar = level
+
+
+@njit(cache=True)
+def _inspiration_is_over(v: Any, p: Any, age: float, flow: float) -> bool:
+    shortest = 0.1 * p.tempo
+    if p.volume_guarantee and p.volume_limit and age > shortest and v.inspired_ml > p.volume_limit * p.tidal_ml:
+        return True
+    if v.mandatory and p.mode != _PSV and (p.mode != _PAV or not v.triggered):
+        return age >= p.inspiratory_s
+    share = 0.1 if p.mode == _PAV else p.cycling_share
+    return age >= (0.9 + 0.6 * p.tempo) * p.inspiratory_s or (age > shortest and flow < share * v.peak_flow)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
-from scipy import ndimage, signal
+from scipy import fft, ndimage, signal
 
 from pvinet.errors import PvinetError
 from rulebased.intervals import runs
@@ -109,8 +109,9 @@ def _band(values: Floats, low_hz: float, high_hz: float, rate_hz: float) -> Floa
 
 
 def _gated_rms(raw: Floats, rate_hz: float) -> Floats:
-    muscle = _without_hum(_band(raw, _HIGH_PASS_HZ, _LOW_PASS_HZ, rate_hz), rate_hz)
-    kept = ~_gates(muscle, _heartbeats(raw, rate_hz), rate_hz)
+    muscle, beats = _band(raw, _HIGH_PASS_HZ, _LOW_PASS_HZ, rate_hz), _heartbeats(raw, rate_hz)
+    muscle = _without_hum(muscle, ~_gates(muscle, beats, rate_hz), rate_hz)
+    kept = ~_gates(muscle, beats, rate_hz)
     window = signal.windows.hann(int(_RMS_WINDOW_S * rate_hz) | 1)
     power, weight = (signal.oaconvolve(part, window, "same") for part in (muscle**2 * kept, kept.astype(float)))
     # In the middle of a wide gate the window holds too few samples to go by.
@@ -120,34 +121,41 @@ def _gated_rms(raw: Floats, rate_hz: float) -> Floats:
     return np.interp(np.arange(len(raw)), np.flatnonzero(sure), np.sqrt(np.maximum(power[sure], 0) / weight[sure]))
 
 
-def _without_hum(values: Floats, rate_hz: float) -> Floats:
-    """Subtract the mains' tones where they stand out. A notch filter would ring after every heartbeat."""
-    frequencies, power = signal.welch(values, rate_hz, nperseg=int(2 * rate_hz))
+def _without_hum(values: Floats, kept: NDArray[np.bool_], rate_hz: float) -> Floats:
+    """Subtract the mains' tones, as measured between heartbeats. A notch filter would ring after every beat."""
+    frequencies, power = signal.welch(values * kept, rate_hz, nperseg=int(2 * rate_hz))
     window = signal.windows.hann(int(2 * rate_hz) | 1)
+    weight = signal.oaconvolve(kept.astype(float), window, "same")
     for tone_hz in (mains * order for mains in _MAINS_HZ for order in (1, 2, 3, 4)):
         away_hz = np.abs(frequencies - tone_hz)
         if tone_hz < rate_hz / 2 - 1 and power[away_hz <= 0.5].max() > 3 * np.median(power[away_hz <= 5]):
             tone = np.exp(2j * np.pi * tone_hz * np.arange(len(values)) / rate_hz)
-            size = signal.oaconvolve(values / tone, window, "same") / signal.oaconvolve(np.abs(tone), window, "same")
+            size = signal.oaconvolve(values * kept / tone, window, "same") / weight
             values = values - 2 * (size * tone).real
     return values
 
 
 def _heartbeats(raw: Floats, rate_hz: float) -> NDArray[np.intp]:
     """Samples at the middle of each QRS complex; none if the signal shows no heartbeat."""
-    strength = np.abs(signal.hilbert(_band(raw, *_QRS_BAND_HZ, rate_hz)))
-    # Any 1.5 s hold a beat, so the median of their maxima is the size of one whatever else is going on.
-    usual = np.median([part.max() for part in np.array_split(strength, int(len(raw) / (1.5 * rate_hz)))])
-    if usual < 4 * np.quantile(strength, 0.25):
+    narrow, wide = (_band(raw, _QRS_BAND_HZ[0], high_hz, rate_hz) for high_hz in (_QRS_BAND_HZ[1], _LOW_PASS_HZ))
+    # A very sharp complex, or one that the amplifier has filtered, stands out better in the wide band.
+    strength = min((_strength(band, rate_hz) for band in (narrow, wide)), key=lambda size: np.quantile(size, 0.7))
+    if np.quantile(strength, 0.25) > 0.25:
         return np.empty(0, np.intp)
-    beats = signal.find_peaks(strength, height=0.4 * usual, distance=_SHORTEST_BEAT_S * rate_hz)[0]
+    beats = signal.find_peaks(strength, height=0.4, distance=_SHORTEST_BEAT_S * rate_hz)[0]
     reach = int(_WIDEST_GATE_S * rate_hz / 2)
-    shapes = np.pad(_band(raw, _QRS_BAND_HZ[0], _LOW_PASS_HZ, rate_hz), reach)[beats[:, None] + np.arange(2 * reach)]
+    shapes = np.pad(wide, reach)[beats[:, None] + np.arange(2 * reach)]
     if len(beats) < 3:
         return np.empty(0, np.intp)
     # Heartbeats look alike; the peaks of a signal that has been cleaned already do not.
     alike = np.median(np.corrcoef(np.median(shapes, axis=0), shapes)[0, 1:]) > 0.5
     return beats if alike else np.empty(0, np.intp)
+
+
+def _strength(band: Floats, rate_hz: float) -> Floats:
+    """Amplitude as a share of a heartbeat's. Any 1.5 s hold a beat, so the median of their maxima is one's size."""
+    amplitude = np.abs(signal.hilbert(band, fft.next_fast_len(len(band)))[: len(band)])
+    return amplitude / np.median([part.max() for part in np.array_split(amplitude, int(len(band) / (1.5 * rate_hz)))])
 
 
 def _gates(muscle: Floats, beats: NDArray[np.intp], rate_hz: float) -> NDArray[np.bool_]:

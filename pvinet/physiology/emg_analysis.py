@@ -13,7 +13,7 @@ from pvinet.files import as_cell
 from pvinet.physiology.analysis import Analysis, with_clock
 from pvinet.physiology.emg import LOWEST_RATE_HZ, emg_envelope, find_efforts
 from pvinet.physiology.impedance import Floats
-from pvinet.physiology.variability import measure_variability
+from pvinet.physiology.variability import dfa, measure_variability, multifractal_width
 from pvinet.physiology.variability_plot import plot_poincare
 from pvinet.recording import Channel, Recording
 from pvinet.report import style
@@ -67,7 +67,10 @@ def analyse_channel(
         # Outside these spans the lack of an effort means "unknown".
         spans["reviewed"] = runs(usable)
     series = ("interval_s", "peak", "tonic", "area")
-    variability = pd.DataFrame([{"series": column, **measure_variability(efforts[column])} for column in series])
+    rows = [{"series": column, **measure_variability(efforts[column])} for column in series]
+    # The thesis takes the scaling measures from the waveform itself.
+    scaling = {"dfa_alpha": dfa(envelope), "multifractal_width": multifractal_width(envelope)}
+    variability = pd.DataFrame([*rows, {"series": "envelope", "count": usable.sum(), **scaling}])
     tables = {
         "emg": with_clock(efforts.assign(unit=as_cell(channel.unit)), start_time),
         "annotations": spans_to_table(spans),

@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from pvinet.errors import PvinetError
+from pvinet.io.columns import MBAR_PER_CMH2O
 from pvinet.physiology.analysis import Analysis, with_clock
 from pvinet.physiology.fot import LARGEST_FORCING_MBAR, find_forcing, find_steps, mark_best, measure_fot
 from pvinet.physiology.windows import LONGEST_MANOEUVRE_S, PRESSURE_STEP_MBAR, Spans
@@ -49,10 +50,8 @@ def analyse_fot(
         )
     else:
         verdict = _verdict(steps)
-    counts = (
-        f"Forcing at {frequency_hz:.1f} Hz: {(measurements['rejected'] == '').sum()} of {len(measurements)} windows and "
-        f"{(steps['rejected'] == '').sum()} of {len(steps)} pressure steps are accepted."
-    )
+    windows, levels = (f"{(rows['rejected'] == '').sum()} of {len(rows)}" for rows in (measurements, steps))
+    counts = f"Forcing at {frequency_hz:.1f} Hz: {windows} windows and {levels} pressure steps are accepted."
     tables = {"fot": with_clock(steps, recording.start_time), "fot_windows": measurements}
     return Analysis(_TITLE, (counts, verdict), tables, _plot(steps, recording.name))
 
@@ -74,7 +73,8 @@ def _verdict(steps: pd.DataFrame) -> str:
     if np.ptp(tried) < PRESSURE_STEP_MBAR:
         steps["best"] = 0
         return f"Reactance is {reactance} at {pressure:.1f} mbar. One pressure is not enough to choose a best."
-    verdict = f"Best pressure: {pressure:.1f} mbar, on the {best['limb']} limb, with a reactance of {reactance}."
+    both_units = f"{pressure:.1f} mbar ({pressure / MBAR_PER_CMH2O:.1f} cmH2O)"
+    verdict = f"Best pressure: {both_units}, on the {best['limb']} limb, with a reactance of {reactance}."
     for end, word in ((tried.min(), "lowest"), (tried.max(), "highest")):
         if abs(pressure - end) < PRESSURE_STEP_MBAR:
             verdict += f" That is the {word} pressure measured, so the true best may lie beyond it."

@@ -119,8 +119,8 @@ def _plot(table: pd.DataFrame, settings: pd.DataFrame, models: pd.DataFrame | No
     for axis, (label, lines) in zip(axes, panels.items(), strict=False):
         for column, name in lines.items():
             if column in shown:
-                look = {"color": style.BLACK, "linestyle": "--"} if name in ("limit", "target") else {"marker": "."}
-                axis.plot(shown["start_s"] / per_unit, shown[column], label=name, linewidth=1, markersize=2, **look)
+                look = "k--" if name in ("limit", "target") else ".-"
+                axis.plot(shown["start_s"] / per_unit, shown[column], look, label=name, linewidth=1, markersize=2)
         axis.update_datalim([(shown["start_s"].min() / per_unit, 0)])
         axis.set_ylabel(label)
         axis.sharex(axes[0])

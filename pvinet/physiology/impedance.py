@@ -122,7 +122,7 @@ def find_frequency(windows: Floats, rate_hz: float = RATE_HZ) -> tuple[Floats, F
 
 
 def _taper(length: int) -> Floats:
-    return np.hanning(length + 2)[1:-1]
+    return np.hanning(length + 2)[1:-1].astype(float)
 
 
 def _baseline_terms(length: int) -> Floats:

@@ -14,11 +14,12 @@ from scipy import optimize, signal, stats
 from scipy.cluster import hierarchy
 
 from pvinet.errors import PvinetError
+from pvinet.io.columns import MBAR_PER_CMH2O
 from pvinet.physiology.impedance import Floats
 from pvinet.physiology.windows import LONGEST_MANOEUVRE_S
 
 # Barometric less water vapour pressure, 969 cmH2O in the thesis: gas compliance is volume over this.
-DRY_GAS_MBAR = 969 * 0.980665
+DRY_GAS_MBAR = 969 * MBAR_PER_CMH2O
 # The volume curve has three parameters and the tissue's share one.
 _FEWEST_PRESSURES = 4
 _DISTINCT_MBAR = 0.75

@@ -22,6 +22,7 @@ def plot_variability(values: Floats, name: str, title: str) -> Figure:
         scaling.tick_params(which="minor", labelbottom=False)
         scaling.set_title(f"DFA exponent {dfa(values):.2f}", fontsize=10)
     else:
+        scaling.set_axis_off()
         scaling.set_title(f"DFA needs {FEWEST_FOR_DFA} values that vary", fontsize=10)
     return figure
 
@@ -37,4 +38,4 @@ def plot_poincare(axis: Axes, values: Floats, name: str) -> None:
             Ellipse((middle, middle), 2 * sd2, 2 * sd1, angle=45, fill=False, color=style.VERMILION, zorder=3)
         )
         axis.set_title(f"SD1 {sd1:.3g}, SD2 {sd2:.3g}", fontsize=10)
-        axis.set_aspect("equal", adjustable="datalim")
+        axis.set_aspect("equal")

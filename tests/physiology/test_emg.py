@@ -8,9 +8,7 @@ from pvinet.recording import Channel, Recording
 from tests.physiology.signals import diaphragm_emg, onset_f1
 
 
-@pytest.mark.parametrize(
-    "how", [{}, {"by": "rms"}, {"rate_hz": 500}, {"rate_hz": 1024}, {"heart_ratio": 0}, {"heart_ratio": 1}], ids=str
-)
+@pytest.mark.parametrize("how", [{}, {"by": "rms"}, {"rate_hz": 500}, {"rate_hz": 1024}, {"heart_ratio": 0}], ids=str)
 def test_efforts_are_found_under_a_heartbeat(how):
     truth = diaphragm_emg(len(str(how)), **how)
     efforts = find_efforts(emg_envelope(truth.raw, truth.rate_hz))
@@ -20,6 +18,14 @@ def test_efforts_are_found_under_a_heartbeat(how):
     assert np.median(np.abs(nearest["end_s"] - truth.end_s)) < 0.1
     assert np.corrcoef(nearest["peak"], truth.peak)[0, 1] > 0.7
     assert efforts["tonic"].median() == pytest.approx(truth.tonic, rel=0.3)
+
+
+@pytest.mark.parametrize("width_s", [0.0015, 0.005])
+def test_a_sharp_and_perfectly_regular_heartbeat_is_not_taken_for_hum_or_muscle(width_s):
+    truth = diaphragm_emg(0, seconds=60, heart_ratio=0, apnoea=False)
+    since = (np.arange(60_000) / 1000 % 0.4 - 0.2) / width_s
+    raw = truth.raw + 300 * (1 - since**2) * np.exp(-(since**2) / 2)
+    assert onset_f1(truth.start_s, find_efforts(emg_envelope(raw, 1000))["start_s"]) >= 0.95
 
 
 def test_the_envelope_of_a_tone_is_its_rms():

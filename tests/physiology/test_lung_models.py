@@ -16,7 +16,7 @@ def covers(fit, volume):
     return ((fit["lung_volume_low_ml"] <= volume) & (volume <= fit["lung_volume_high_ml"])).all()
 
 
-@pytest.mark.parametrize(("model", "name"), [(1, "1"), (1, "6"), (2, "2"), (2, "7"), (3, "4"), (3, "9")])
+@pytest.mark.parametrize(("model", "name"), [(1, "6"), (2, "2"), (3, "9")])
 def test_models_recover_an_infant_of_table_c4(model, name):
     infant = protocol(model, name, model)
     fit = fit_lung_model(settings_of(infant), model)

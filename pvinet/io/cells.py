@@ -6,6 +6,8 @@ import re
 from collections.abc import Iterable
 
 WHITESPACE = " "
+# In place of a decimal mark: the numbers are whole, so 1,234 and 1.234 are both a thousand and more.
+WHOLE = "\0"
 _MISSING = frozenset(["", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "--", "---", "."])
 _SPACED_CELL = re.compile(r'"[^"]*"|\S+(?: [\[(][^\[\]()]{0,30}[\])])?')
 _NUMBER = re.compile(r"[-+]?[0-9][0-9.,]*(?:[eE][-+]?[0-9]+)?")
@@ -13,6 +15,8 @@ _GROUPED = {
     ",": re.compile(r"[-+]?[1-9][0-9]{0,2}(?:,[0-9]{2,3})*,[0-9]{3}(?:\.[0-9]*)?"),
     ".": re.compile(r"[-+]?[1-9][0-9]{0,2}(?:\.[0-9]{3})+(?:,[0-9]*)?"),
 }
+# Minus signs and dashes, and the full-width forms of ASCII.
+_TYPOGRAPHY = {0x2212: "-", 0x2013: "-"} | {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}
 _SPACE_IN_THOUSANDS = re.compile(r"(?<=[0-9])[ \xa0\u202f\u2009'’](?=[0-9]{3}(?![0-9]))")
 
 
@@ -22,7 +26,7 @@ def split_cells(line: str, separator: str) -> list[str]:
         return [cell.strip('"') for cell in _SPACED_CELL.findall(line)]
     if '"' in line:
         try:
-            return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+            return next(csv.reader([line.replace("\r", " ")], delimiter=separator, skipinitialspace=True))
         except csv.Error:
             pass
     return line.split(separator)
@@ -32,7 +36,10 @@ def to_number(text: str, decimal: str | None = ".") -> float | None:
     """The number in a cell: NaN if the cell says that there is none, None if it is unreadable.
 
     `decimal` is "." or ",", and the other mark may group thousands. With None, either is a decimal mark.
+    With `WHOLE`, either groups thousands where it can.
     """
+    if decimal == WHOLE:
+        decimal = "," if _GROUPED["."].fullmatch(_plain(text)) else "."
     if "_" not in text and (decimal != "," or "." not in text):
         try:
             value = float(text)
@@ -78,7 +85,11 @@ def shown(text: str, width: int = 60) -> str:
 
 def _plain(text: str) -> str:
     """Undo typography, and the marks with which spreadsheets keep a number as text."""
-    text = text.strip().lstrip("'=").strip('"').replace("\u2212", "-")
+    if not text.isascii():
+        text = text.translate(_TYPOGRAPHY)
+    text = text.strip().lstrip("'=").strip('"')
+    if text.endswith("-") and text[0].isdigit():
+        text = f"-{text[:-1]}"
     if text.startswith("(") and text.endswith(")"):
         text = f"-{text[1:-1]}"
     return _SPACE_IN_THOUSANDS.sub("", text)

@@ -1,6 +1,7 @@
 """Signs that what was read is not airway pressure and flow. Only strong evidence refuses a recording."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -15,6 +16,8 @@ MOST_WINDOWS = 120
 # Breathing through a CPAP circuit also lowers pressure in inspiration, but by less than this.
 INFLATION_MBAR = 5.0
 LARGE_INFLATION_MBAR = 10.0
+# Above 3 Hz, inertia and the delay between the sensors decide the phase of flow.
+MOST_SWINGS = 15
 
 
 def checked(chunks: Iterator[Chunk], tally: Tally, options: ReadOptions) -> Iterator[Chunk]:
@@ -26,10 +29,10 @@ def checked(chunks: Iterator[Chunk], tally: Tally, options: ReadOptions) -> Iter
             lowest = np.fmin(lowest, [np.fmin.reduce(chunk.pressure), np.fmin.reduce(chunk.flow)])
             highest = np.fmax(highest, [np.fmax.reduce(chunk.pressure), np.fmax.reduce(chunk.flow)])
         if options.inspiration is None and len(votes) < MOST_WINDOWS:
-            starts = range(0, len(chunk.flow) - WINDOW_SAMPLES + 1, WINDOW_SAMPLES)[: MOST_WINDOWS - len(votes)]
-            votes += [_sign(chunk.pressure[i : i + WINDOW_SAMPLES], chunk.flow[i : i + WINDOW_SAMPLES]) for i in starts]
-            _check_sign(votes)
+            votes += islice(_votes(chunk), MOST_WINDOWS - len(votes))
+            _check_sign(votes if len(votes) >= MOST_WINDOWS / 5 else [])
         yield chunk
+    _check_sign(votes)
     for role, low in zip(("pressure", "flow"), lowest, strict=True):
         if np.isnan(low):
             raise PvinetError(f"The {role} column holds no usable values. Check --{role}-column and --{role}-unit.")
@@ -52,6 +55,16 @@ def check_possible(impossible_rows: int, rows: int) -> None:
         )
 
 
+def _votes(chunk: Chunk) -> Iterator[int]:
+    """The sign in each window that has a signal."""
+    count = len(chunk.flow) // WINDOW_SAMPLES
+    pressure, flow = (
+        signal[: count * WINDOW_SAMPLES].reshape(count, WINDOW_SAMPLES) for signal in (chunk.pressure, chunk.flow)
+    )
+    for window in np.flatnonzero((np.ptp(flow, axis=1) > 0) & (np.ptp(pressure, axis=1) >= 0)):
+        yield _sign(pressure[window], flow[window])
+
+
 def _check_sign(votes: list[int]) -> None:
     against = votes.count(-1)
     if against >= 2 and against >= 0.3 * len(votes) and against > 9 * votes.count(1):
@@ -67,10 +80,9 @@ def _sign(pressure: np.ndarray, flow: np.ndarray) -> int:
     Pressure is fitted as resistance x flow + elastance x volume, with a trend for leak and offset. On CPAP the first
     term is negative too, because the patient draws on the circuit, but pressure does not follow volume.
     """
-    if not np.isfinite(pressure + flow).all() or np.ptp(flow) == 0:
-        return 0
     low, high = np.sort(pressure)[[len(pressure) // 20, -len(pressure) // 20]]
-    if high - low < INFLATION_MBAR:
+    swings = np.count_nonzero(np.diff(pressure > (low + high) / 2)) / 2
+    if high - low < INFLATION_MBAR or swings > MOST_SWINGS:
         return 0
     ramp = np.linspace(-1, 1, len(flow))
     terms = np.array([flow, np.cumsum(flow), pressure])

@@ -12,18 +12,26 @@ from statistics import median
 from pvinet.errors import PvinetError
 from pvinet.io.cells import is_number, shown, to_number
 from pvinet.io.columns import Column, Signal, find_column, listing, named, with_unit
-from pvinet.io.stamps import DAY_S, EPOCH, Stamp, date_readings, epoch_s, possible_orders, split_stamp, to_datetime
+from pvinet.io.stamps import (
+    DAY_S,
+    EPOCH,
+    SPREADSHEET_DAYS,
+    SPREADSHEET_EPOCH,
+    Stamp,
+    date_readings,
+    epoch_s,
+    possible_orders,
+    split_stamp,
+    to_datetime,
+)
 from pvinet.read_options import MIN_RATE_HZ, ReadOptions
 
 # Only the seconds of a stamp change from row to row, so the rest is worked out once a minute.
-SECONDS_IN_STAMP = re.compile(r"^([^:]*[0-9]:[0-9][0-9]):([0-5][0-9](?:[.,:][0-9]+)?)([^0-9].*|)$")
+_SECONDS_IN_STAMP = re.compile(r"^([^:]*[0-9]:[0-9][0-9]):([0-5][0-9](?:[.,:][0-9]+)?)([^0-9].*|)$")
 # Beyond this, seconds are no time that a clock showed, and their sample number would overflow.
 MAX_SECONDS = 1e13
 # Numbers of seconds that count from 1970 rather than from the start: the years 1990 to 2300.
 _EPOCH_RANGE_S = (6.3e8, 1.05e10)
-# Spreadsheets count days from 30 December 1899. These are the years 1982 to 2119.
-SPREADSHEET_DAYS = (30_000, 80_000)
-SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 
 Rows = Sequence[Sequence[str]]
 
@@ -56,13 +64,17 @@ class Clock:
             number = to_number(cells[self.columns[0]], decimal)
             return number * self.factor if number is not None and abs(number * self.factor) < MAX_SECONDS else math.nan
         text = " ".join([cells[index] for index in self.columns])
-        if match := SECONDS_IN_STAMP.match(text):
+        if match := _SECONDS_IN_STAMP.match(text):
             within_minute = float(match[2].replace(",", ".").replace(":", "."))
-            return self.stamp_seconds(f"{match[1]}:00{match[3]}") + within_minute
-        return self.stamp_seconds(text)
+            return self._stamp_s(f"{match[1]}:00{match[3]}") + within_minute
+        return self._stamp_s(text)
 
-    def stamp_seconds(self, text: str) -> float:
-        """The time of a stamp, or NaN."""
+    def minute_s(self, cells: Sequence[str]) -> float:
+        """The time at which the minute of a row's stamp began, or NaN unless the stamp ends in plain seconds."""
+        match = _SECONDS_IN_STAMP.match(" ".join([cells[index] for index in self.columns if index < len(cells)]))
+        return self._stamp_s(f"{match[1]}:00{match[3]}") if match else math.nan
+
+    def _stamp_s(self, text: str) -> float:
         return _stamp_seconds(text, self.orders, self.first_date)
 
 
@@ -85,6 +97,9 @@ def find_timing(columns: Sequence[Column], rows: Rows, decimal: str | None, opti
     notes = () if stamps is None or len(stamps.orders) < 2 else (_ambiguous_date(stamps.first_date),)
     if options.rate_hz is not None:
         moment = _moment(stamps, rows[0]) if stamps else None
+        notes += ("Rows were counted at the given rate, so gaps in their times are not seen.",) * bool(
+            numeric or stamps
+        )
         return Timing(None, (moment, 0.0) if moment else None, used, notes)
     column = max(numeric, key=lambda c: _preference(c, rows, decimal), default=None)
     if column is None or (stamps and not chosen and _stamps_are_better(stamps, column, rows, decimal)):
@@ -111,7 +126,8 @@ def _preference(column: Column, rows: Rows, decimal: str | None) -> tuple[bool, 
     cells = _cells(rows, column)
     middle = to_number(cells[len(cells) // 2], decimal) or 0
     is_epoch = any(_counts_from_1970(middle * factor) for factor in (1, 1e-3, 1e-6, 1e-9))
-    return is_epoch and "e" not in cells[0].lower(), len(set(cells))
+    numbers = [to_number(cell, decimal) or 0 for cell in cells]
+    return is_epoch and "e" not in cells[0].lower(), 1 + sum(b > a for a, b in pairwise(numbers))
 
 
 def _stamps_are_better(stamps: Clock, column: Column, rows: Rows, decimal: str | None) -> bool:
@@ -202,9 +218,13 @@ def _time_unit(column: Column, rows: Rows, decimal: str | None, given: str | Non
     numbers = [n for n in (to_number(cell, decimal) for cell in _cells(rows, column)) if n is not None and n == n]
     middle = median(numbers or [0])
     step = median([b - a for a, b in pairwise(numbers) if b > a] or [0])
+    # A spreadsheet's date with a time, or its time of day.
+    in_days = (SPREADSHEET_DAYS[0] < middle < SPREADSHEET_DAYS[1] and step < 2 / DAY_S) or (
+        0 < middle < 1 and 0 < step * DAY_S <= 1.01 / MIN_RATE_HZ
+    )
     fitting = [
         *(u for u, f in (("s", 1), ("ms", 1e-3), ("us", 1e-6), ("ns", 1e-9)) if _counts_from_1970(middle * f)),
-        *(["d"] if SPREADSHEET_DAYS[0] < middle < SPREADSHEET_DAYS[1] and step < 2 / DAY_S else []),
+        *(["d"] if in_days else []),
         *(["s"] if 1e-5 < step <= 1.01 / MIN_RATE_HZ else []),
         # Steps of 1 may as well count samples.
         *(["ms"] if 1 < step <= 1000 / MIN_RATE_HZ else []),

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pvinet.errors import PvinetError
 from pvinet.io.cells import shown
@@ -55,7 +55,7 @@ _OTHER_SIGNAL = re.compile(
 )
 # Durations within a breath, which are not the time of a row.
 _OTHER_TIME = re.compile(r"\b(insp\w*|exp\w*|rise|constant|zone|timezone|apno?ea)\b")
-_BRACKETED = re.compile(r"[\[({]([^\[\](){}]*)[\])}]\s*$")
+_BRACKETED = re.compile(r"[\[({]([^\[\](){}]*)[\])}]")
 _LONGEST_NAME = 200
 
 
@@ -90,10 +90,13 @@ def describe_column(index: int, name: str, unit: str = "") -> Column:
     """Take a name such as `5001|Paw [mbar]`, `Flow (l/min)` or `pressure_cmH2O` apart."""
     name = " ".join(name[:_LONGEST_NAME].replace("\ufeff", "").split()).strip('"').lstrip("#% ")
     label = re.sub(r"^[0-9]+\|", "", name)
-    if unit := unit.strip().strip("[]()"):
-        return Column(index, name, label, unit)
-    if match := _BRACKETED.search(label):
-        return Column(index, name, label[: match.start()].strip(" _") or label, match[1].strip())
+    if unit := unit.strip().strip("[]()-"):
+        return replace(describe_column(index, name), unit=unit)
+    bracketed = list(_BRACKETED.finditer(label))
+    at_end = [match for match in bracketed if match.end() == len(label)]
+    for match in [match for match in reversed(bracketed) if unit_role(match[1])] or at_end:
+        rest = f"{label[: match.start()].strip(' _')} {label[match.end() :].strip(' _')}".strip()
+        return Column(index, name, rest or label, match[1].strip())
     for start in [0, *(gap.end() for gap in re.finditer(r"[\W_]+|(?<=[a-z])(?=[A-Z])", label))]:
         role = unit_role(label[start:])
         if role and (role != "time" or start == 0 or _WORDS["time"].search(_words(label[:start]))):
@@ -110,7 +113,8 @@ def named(columns: Sequence[Column], role: str) -> list[Column]:
     """The columns whose names say that they hold airway pressure, flow or time."""
     if role == "time":
         found = [c for c in columns if _WORDS[role].search(c.words) or unit_role(c.label) == role]
-        return [c for c in found if not _OTHER_TIME.search(c.words)]
+        # T is also a temperature.
+        return [c for c in found if not _OTHER_TIME.search(c.words) and not re.match(r"[°º℃]|deg", c.unit)]
     found = [c for c in columns if _WORDS[role].search(c.words) and not _OTHER_SIGNAL.search(c.words)]
     return [c for c in found if unit_role(c.unit) == role] or [c for c in found if unit_role(c.unit) is None] or found
 

@@ -16,8 +16,6 @@ from pvinet.io.runs import Run
 from pvinet.io.sampler import Sampler
 from pvinet.read_options import ReadOptions
 
-# Python reads this many bytes in the time that it takes to import polars.
-BULK_BYTES = 1_000_000
 # A file with this many unreadable rows, and more of them than good ones, is not what its header says.
 _MOST_UNREADABLE = 1_000
 
@@ -26,12 +24,21 @@ class TextDecoder:
     """Decodes one recording.
 
     Args:
-        strict: Refuse what cannot be read. A live stream goes on instead, and never uses polars.
+        strict: Refuse what cannot be read. A live stream goes on instead.
         waveforms: Whether the table must hold pressure and flow.
         channels: Read the other columns of numbers rather than pressure and flow.
+        in_bulk: Use the compiled scanner, which takes a second to load.
     """
 
-    def __init__(self, options: ReadOptions, *, strict: bool, waveforms: bool = True, channels: bool = False) -> None:
+    def __init__(
+        self,
+        options: ReadOptions,
+        *,
+        strict: bool,
+        waveforms: bool = True,
+        channels: bool = False,
+        in_bulk: bool = False,
+    ) -> None:
         self.first_layout: Layout | None = None
         self.layout: Layout | None = None
         self.sampler: Sampler | None = None
@@ -39,6 +46,7 @@ class TextDecoder:
         self._strict = strict
         self._waveforms = waveforms
         self._channels = channels
+        self._in_bulk = in_bulk
         self._buffer = LineBuffer(options.encoding, strict)
         self._finder = HeaderFinder(options, waveforms)
         self._head: list[bytes] = []
@@ -119,7 +127,7 @@ class TextDecoder:
         while block:
             assert self.layout is not None and self.sampler is not None
             layout = self.layout
-            parsed = parse_block(block, layout, self._strict and len(block) > BULK_BYTES)
+            parsed = parse_block(block, layout, self._in_bulk)
             if self._lost:
                 parsed.table[0] = np.nan
             lines = self._account(parsed)
@@ -170,7 +178,9 @@ class TextDecoder:
 
     def _check_readable(self, tolerated: int) -> None:
         assert self.sampler is not None
-        if self._unreadable > max(tolerated, 1) and 2 * self._unreadable > self.sampler.rows:
+        # Words in an extra column must not bar the other channels.
+        extras = self._channels and self._waveforms
+        if not extras and self._unreadable > max(tolerated, 1) and 2 * self._unreadable > self.sampler.rows:
             raise PvinetError(
                 f"{self._unreadable:,} rows are unreadable, too many to trust the rest. The first is "
                 f"{self._first_unreadable}. Check the columns, and --decimal, --date-order or --encoding."

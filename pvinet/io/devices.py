@@ -8,6 +8,7 @@ from itertools import pairwise
 from statistics import median
 
 from pvinet.errors import PvinetError
+from pvinet.io.cells import WHOLE
 from pvinet.io.clock import Timing
 from pvinet.io.columns import Signal, named, unit_role
 from pvinet.io.layout import Head, Layout, check_width, describe_columns, split_head, table_layout
@@ -101,6 +102,7 @@ def _servo(head: Head, titles: Sequence[str], options: ReadOptions, waveforms: b
         flow_column=options.flow_column or first.get("flow"),
     )
     layout = table_layout(head, options, waveforms, "Servo-u")
+    layout = replace(layout, channels=tuple(signal for signal in layout.channels if signal.unit))
     clock, saved = layout.timing.clock, _servo_saved(titles, options.date_order)
     seconds = clock.seconds(head.rows[0], layout.decimal) if clock and clock.period_s == DAY_S else None
     if saved is None or seconds is None or seconds != seconds:
@@ -141,7 +143,8 @@ def _servo_tracker(head: Head, scales: Sequence[re.Match[str]], options: ReadOpt
         except ValueError:
             raise PvinetError(f"The scale of {signal} is not a number. Export the file again.") from None
 
-    return replace(layout, signals=tuple(map(scaled, layout.signals)), channels=tuple(map(scaled, layout.channels)))
+    signals, channels = tuple(map(scaled, layout.signals)), tuple(map(scaled, layout.channels))
+    return replace(layout, signals=signals, channels=channels, decimal=WHOLE)
 
 
 def _fabian(head: Head, options: ReadOptions, waveforms: bool) -> Layout | None:

@@ -130,7 +130,7 @@ def _numbers(frame: pl.DataFrame, layout: Layout) -> tuple[np.ndarray, int]:
     time = frame.to_series(clock.columns[-1]) if clock else pl.zeros(frame.height, eager=True)
     if any(column.dtype != pl.Float64 for column in values) or time.dtype == pl.String:
         text = frame.write_csv(separator="\t", include_header=False, quote_style="never")
-        parsed = parse_block(text.encode(), layout, in_bulk=True)
+        parsed = parse_block(text.encode(), layout, in_bulk=frame.height > CHUNK_SAMPLES)
         return parsed.table, len(parsed.unreadable)
     if time.dtype == pl.Datetime:
         seconds = time.dt.epoch("us").cast(pl.Float64).to_numpy() / 1e6

@@ -71,7 +71,8 @@ class HeaderFinder:
                 )
             self.first_row_line = self._rows[0]
             return devices.device_layout(split_head(None, rows), [], self._options, self._waveforms)
-        units = self._lines[header + 1] if _is_units(self._lines[header + 1]) else None
+        below = self._lines[header + 1]
+        units = below if _is_units(below) and not is_blank(below) else None
         self.first_row_line = header + 1 + (units is not None)
         head = split_head(self._lines[header], rows, units)
         return devices.device_layout(head, self._lines[:header], self._options, self._waveforms)
@@ -85,7 +86,8 @@ class HeaderFinder:
         elif (names := names_signals(line)) or not (self._header_names_signals or self._pb840):
             # A repeated header or a stray line does not undo rows that already fit their header.
             repeated = self._header is not None and self._lines[self._header] == line
-            if not repeated and (names or len(self._rows) < 2 or not self._fits_rows()):
+            settled = self._header_names_signals and len(self._rows) >= 3 and self._fits_rows()
+            if not repeated and not settled and (names or len(self._rows) < 2 or not self._fits_rows()):
                 self._header, self._header_names_signals, self._rows = number, names, []
 
     def _fits_rows(self) -> bool:
@@ -139,6 +141,6 @@ def names_signals(line: str) -> bool:
 
 def _is_units(line: str) -> bool:
     """Whether a line is the second of a header, with units alone."""
-    cells = [cell.strip(' "[]()') for cell in re.split(r"[\t;,|]|\s{2,}", line[:2000])]
+    cells = [cell.strip(' "[]()-') for cell in re.split(r"[\t;,|]|\s{2,}", line[:2000])]
     units = sum(unit_role(cell) is not None or cell in ("mV", "uV", "µV", "g", "mL", "ml", "%") for cell in cells)
-    return 2 * units >= sum(map(bool, cells)) and units > 0 and not any(map(is_number, cells))
+    return 2 * units >= sum(map(bool, cells)) and not any(map(is_number, cells))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from pvinet.errors import PvinetError
-from pvinet.io.cells import WHITESPACE, decimal_mark, is_number, shown, split_cells, to_number
+from pvinet.io.cells import WHITESPACE, WHOLE, decimal_mark, is_number, shown, split_cells, to_number
 from pvinet.io.clock import Timing, find_timing
 from pvinet.io.columns import Column, Signal, choose_signal, describe_column
 from pvinet.io.limits import MAX_COLUMNS
@@ -153,13 +153,15 @@ def _names(header: str, separator: str, width: int) -> list[str]:
 
 
 def _decimal(head: Head, signals: Sequence[Signal]) -> str | None:
-    """Pressure and flow have the first word: they never run into thousands."""
+    """Pressure and flow have the first word: they hardly ever run into thousands."""
     own = [row[s.column.index] for row in head.rows for s in signals if s.column.index < len(row)]
-    return decimal_mark(own) or decimal_mark(cell for row in head.rows for cell in row)
+    # Only whole numbers in a unit as small as the pascal do.
+    small = any(abs(signal.factor) <= 0.01 for signal in signals)
+    return decimal_mark(own) or decimal_mark(cell for row in head.rows for cell in row) or (WHOLE if small else None)
 
 
 def _holds_numbers(column: Column, head: Head) -> bool:
-    """A column that starts empty counts if it has a unit: an oximeter may be connected later."""
+    """A column that starts empty counts too: an oximeter may be connected later."""
     if column.words.strip() in ("", "index", "unnamed 0", "sample", "row", "date"):
         return False
     cells = [row[column.index] for row in head.rows if column.index < len(row)]

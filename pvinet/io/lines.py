@@ -31,8 +31,9 @@ class LineBuffer:
     def feed(self, data: bytes, final: bool = False) -> bytes:
         """The lines that these bytes complete."""
         # Serial loggers pad with NUL, and a power cut leaves runs of it in a file.
-        data = self._rest + self._transcode(data, final).replace(b"\0", b"")
+        data = self._transcode(data, final).replace(b"\0", b"")
         if self._ends_in_return is None:
+            data, self._rest = self._rest + data, b""
             self._ends_in_return = _ends_in_return(data, final)
         if self._ends_in_return:
             data = data.replace(b"\r", b"\n")
@@ -40,13 +41,14 @@ class LineBuffer:
             _, newline, data = data.partition(b"\n")
             self._discarding = not newline
         end = data.rfind(b"\n") + 1
-        self._rest = data[end:]
+        lines = b"".join([self._rest, memoryview(data)[:end]]) if end else b""
+        self._rest = data[end:] if end else self._rest + data
         if len(self._rest) > MAX_LINE_BYTES:
             if self._strict:
                 raise too_long()
             self._rest, self._discarding = b"", True
             self.overlong_lines += 1
-        return data[:end]
+        return lines
 
     @property
     def unfinished_line(self) -> bytes:

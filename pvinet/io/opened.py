@@ -5,12 +5,14 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
 
+import numpy as np
+
 from pvinet.io.checks import check_possible
 from pvinet.io.columns import Signal
 from pvinet.io.layout import Layout
 from pvinet.io.runs import Run
 from pvinet.io.sampler import Sampler
-from pvinet.recording import Channel, Chunk, Tally, join
+from pvinet.recording import CHUNK_SAMPLES, Channel, Chunk, Tally, join
 from rulebased.labels import RATE_HZ
 
 # One pass over a table: for pressure and flow or, given True, for the other channels. It keeps the tally up to date.
@@ -68,9 +70,7 @@ def opened_table(layout: Layout, first: Sampler, read: TablePass, details: Mappi
     """Offer a table, given the sampler that has seen enough of its first rows to know the rate and the start."""
 
     def chunks(tally: Tally) -> Iterator[Chunk]:
-        for sampler, runs in read(tally, False):
-            check_possible(sampler.impossible, sampler.rows)
-            yield from sampler.resample(runs)
+        return _gathered(chunk for sampler, runs in read(tally, False) for chunk in _resampled(sampler, runs))
 
     def channels(tally: Tally) -> list[Channel]:
         runs = [run for _, some in read(tally, True) for run in some if run.samples.size]
@@ -81,6 +81,31 @@ def opened_table(layout: Layout, first: Sampler, read: TablePass, details: Mappi
 
     described = {**layout.details(), **details, "Rate": describe_rate(first.grid.rate_hz)} if layout.signals else {}
     return Opened(layout.format, chunks, LazyChannels(layout.channels, channels), first.start_time, described)
+
+
+def _resampled(sampler: Sampler, runs: list[Run]) -> list[Chunk]:
+    check_possible(sampler.impossible, sampler.rows)
+    return sampler.resample(runs)
+
+
+def _gathered(chunks: Iterator[Chunk]) -> Iterator[Chunk]:
+    """Join small chunks that follow each other without a gap."""
+    waiting: list[Chunk] = []
+    end = 0
+    for chunk in chunks:
+        if waiting and (chunk.start != end or end - waiting[0].start >= CHUNK_SAMPLES):
+            yield _joined(waiting)
+            waiting = []
+        waiting.append(chunk)
+        end = chunk.start + len(chunk.flow)
+    if waiting:
+        yield _joined(waiting)
+
+
+def _joined(chunks: list[Chunk]) -> Chunk:
+    return Chunk(
+        chunks[0].start, np.concatenate([c.pressure for c in chunks]), np.concatenate([c.flow for c in chunks])
+    )
 
 
 def describe_rate(rate_hz: float) -> str:

@@ -46,12 +46,12 @@ def _uneven_rate(times: np.ndarray) -> float:
     if len(ticks) < 2 and (len(times) != 2 or not len(ticks)):
         raise PvinetError("The time stamps are too few, or do not advance. Give the samples a second with --rate.")
     step_s = float(np.median(steps))
-    if step_s > 1e-7:
+    if step_s > 1e-7 and np.mean(steps == 0) < 0.1:
         # Rows are missing or repeated, but those that are there lie on one grid.
         multiples = steps / step_s
         if (
             np.mean(np.abs(multiples - 1) < 0.01) > 0.6
-            and np.mean(np.abs(multiples - np.rint(multiples)) < 0.01) > 0.95
+            and np.mean(np.abs(multiples - np.rint(multiples)) < 0.01) > 0.99
         ):
             return _usual(1 / step_s, 0.005)
     # Differences over many rows average jitter out, and their median ignores a gap or a wild stamp.

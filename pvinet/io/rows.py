@@ -1,22 +1,18 @@
-"""From lines to numbers. Python defines the result; polars reads the plain rows of large blocks to the same bits."""
-
-from __future__ import annotations
+"""From lines to numbers. Python defines the result; the scanner reads the plain rows of long files to the same bits."""
 
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pvinet.io.cells import WHITESPACE, is_number, split_cells, to_number
-from pvinet.io.clock import MAX_SECONDS, SECONDS_IN_STAMP, Clock
+from pvinet.io.clock import MAX_SECONDS
 from pvinet.io.header import is_blank
 from pvinet.io.layout import Layout
 from pvinet.io.lines import text_line, text_lines
-
-if TYPE_CHECKING:
-    import polars as pl
+from pvinet.io.scanner import DATE, SKIP, STAMP, SURPLUS, scan
+from rulebased.kernels import COMPILE_AFTER_SAMPLES
 
 
 @dataclass
@@ -35,8 +31,8 @@ class Parsed:
 
 def parse_block(block: bytes, layout: Layout, in_bulk: bool) -> Parsed:
     """Read whole lines."""
-    if in_bulk and layout.separator != WHITESPACE and (parsed := _parse_in_bulk(block, layout)):
-        return parsed
+    if in_bulk and layout.separator != WHITESPACE and len(block) > COMPILE_AFTER_SAMPLES:
+        return _parse_in_bulk(block, layout)
     return parse_lines(enumerate(text_lines(block)), layout)
 
 
@@ -53,11 +49,11 @@ def parse_lines(lines: Iterable[tuple[int, str]], layout: Layout) -> Parsed:
         values = [to_number(cells[index], decimal) if index < len(cells) else math.nan for index in indexes]
         merged = len(cells) > width and not layout.ragged and is_number(cells[width])
         damaged = merged or None in values or row[0] != row[0]
-        if not damaged and all(value == value for value in values):
+        if not damaged and (clock or values) and all(value == value for value in values):
             numbers += row + values
         elif _is_filler(line, layout):
             numbers += no_sample
-        elif merged or layout.markers or (damaged and not clock and not any(map(is_number, cells))):
+        elif merged or layout.markers or (not clock and _is_prose(cells)):
             numbers += no_sample
             unreadable.append((number, line))
         else:
@@ -68,7 +64,16 @@ def parse_lines(lines: Iterable[tuple[int, str]], layout: Layout) -> Parsed:
 
 
 def _is_filler(line: str, layout: Layout) -> bool:
-    return is_blank(line) or line.startswith(("#", "%")) or bool(layout.markers and layout.markers.match(line))
+    if layout.markers:
+        return is_blank(line) or bool(layout.markers.match(line))
+    if line.startswith(("#", "%")):
+        return _is_prose(split_cells(line, layout.separator))
+    # Where rows are counted, a row of empty cells is a missing sample, and keeps its place.
+    return is_blank(line) if layout.timing.clock else not line.strip(" \r\x1a")
+
+
+def _is_prose(cells: list[str]) -> bool:
+    return not any(map(is_number, cells)) and any(to_number(cell) is None for cell in cells)
 
 
 def is_cut(line: str, layout: Layout) -> bool:
@@ -87,80 +92,50 @@ def is_cut(line: str, layout: Layout) -> bool:
     )
 
 
-def _parse_in_bulk(block: bytes, layout: Layout) -> Parsed | None:
-    """Polars reads the block, and leaves to Python every line in which it finds anything amiss."""
-    import polars as pl
-
-    is_line_end = np.frombuffer(block, np.uint8) == ord("\n")
-    try:
-        table = _read_columns(block, layout)
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException):
-        return None
-    if table.shape[1] != np.count_nonzero(is_line_end):  # a stray quote has joined lines
-        return None
-    odd = np.flatnonzero(~np.isfinite(table).all(axis=0))
-    if not len(odd):
-        return Parsed(table)
-    ends = np.flatnonzero(is_line_end)
-    starts = np.where(odd > 0, ends[odd - 1] + 1, 0)
-    spans = zip(odd.tolist(), starts.tolist(), ends[odd].tolist(), strict=True)
-    again = parse_lines(((i, text_line(block[start:end]).rstrip("\r")) for i, start, end in spans), layout)
-    table[:, odd] = again.table
-    return Parsed(table, again.unreadable)
-
-
-def _read_columns(block: bytes, layout: Layout) -> np.ndarray:
-    import polars as pl
-
-    clock, width = layout.timing.clock, len(layout.columns)
-    numeric = [s.column.index for s in layout.signals] + list(clock.columns if clock and clock.factor else ())
-    needed = sorted({*numeric, *(clock.columns if clock else ()), *(() if layout.ragged else (width,))})
-    names = [str(index) for index in range(width + 1)]
-    frame = pl.read_csv(
-        layout.separator.join(names).encode() + b"\n" + block,
-        separator=layout.separator,
-        quote_char='"' if b'"' in block else None,
-        columns=[names[index] for index in needed],
-        schema_overrides={names[index]: pl.Float64 for index in numeric if layout.decimal == "."},
-        infer_schema=False,
-        ignore_errors=True,
-        truncate_ragged_lines=True,
-        encoding="utf8" if block.isascii() else "utf8-lossy",
-    )
-    table = np.zeros((1 + len(layout.signals), frame.height))
-    for row, signal in enumerate(layout.signals, 1):
-        table[row] = _numbers(frame[names[signal.column.index]], layout.decimal)
-    if clock and clock.factor:
-        table[0] = as_seconds(_numbers(frame[names[clock.columns[0]]], layout.decimal), clock.factor)
-    elif clock:
-        table[0] = _stamp_seconds(frame, clock)
-    if not layout.ragged and frame[names[width]].null_count() < frame.height:
-        table[0, (frame[names[width]].fill_null("") != "").to_numpy()] = np.nan
-    return table
-
-
 def as_seconds(numbers: np.ndarray, factor: float) -> np.ndarray:
     """Times in seconds, with NaN for those that no clock showed."""
     with np.errstate(over="ignore"):
         seconds = numbers * factor
-    return np.where(np.abs(seconds) < MAX_SECONDS, seconds, np.nan)
+    seconds[np.abs(seconds) >= MAX_SECONDS] = np.nan
+    return seconds
 
 
-def _numbers(column: pl.Series, decimal: str | None) -> np.ndarray:
-    import polars as pl
+def _parse_in_bulk(block: bytes, layout: Layout) -> Parsed:
+    data = np.frombuffer(block, np.uint8)
+    count = int(np.count_nonzero(data == ord("\n")))
+    table = np.full((1 + len(layout.signals), count), np.nan)
+    starts, keys, odd = np.full(count + 1, len(block)), np.empty(count, np.int64), np.empty(count, bool)
+    marks = (layout.decimal or ".,").encode()
+    scan(data, _uses(layout), ord(layout.separator), (marks[0], marks[-1]), table, starts, odd, keys)
 
-    if decimal == ".":
-        return column.to_numpy()
-    numbers = column.str.strip_chars(" ").str.replace(",", ".", literal=True).cast(pl.Float64, strict=False).to_numpy()
-    may_group = column.str.contains(".", literal=True).fill_null(False).to_numpy() if decimal == "," else False
-    return np.where(may_group, np.nan, numbers)
+    def line(index: int) -> str:
+        return text_line(block[starts[index] : starts[index + 1]]).rstrip("\r\n")
+
+    clock = layout.timing.clock
+    if clock is None:
+        table[0] = 0
+        odd |= np.isnan(table).any(axis=0) | (not layout.signals)
+    elif clock.factor is not None:
+        table[0] = as_seconds(table[0], clock.factor)
+    else:
+        keys[odd] = -1
+        firsts = np.flatnonzero(np.diff(keys, prepend=-2))
+        minutes = [clock.minute_s(split_cells(line(first), layout.separator)) for first in firsts.tolist()]
+        table[0] += np.repeat(minutes, np.diff(firsts, append=count))
+    again = np.flatnonzero(odd | np.isnan(table[0]))
+    parsed = parse_lines(((index, line(index)) for index in again.tolist()), layout)
+    table[:, again] = parsed.table
+    return Parsed(table, parsed.unreadable)
 
 
-def _stamp_seconds(frame: pl.DataFrame, clock: Clock) -> np.ndarray:
-    import polars as pl
-
-    text = pl.concat_str([str(index) for index in clock.columns], separator=" ")
-    parts = frame.select(text.str.extract_groups(SECONDS_IN_STAMP.pattern)).to_series().struct.unnest()
-    minutes = (parts["1"] + ":00" + parts["3"]).fill_null("").rle().struct.unnest()
-    minute_s = np.repeat([clock.stamp_seconds(stamp) for stamp in minutes["value"]], minutes["len"].to_numpy())
-    return minute_s + parts["2"].str.replace("[,:]", ".").cast(pl.Float64, strict=False).to_numpy()
+def _uses(layout: Layout) -> np.ndarray:
+    width, clock = len(layout.columns), layout.timing.clock
+    uses = np.full(width + 2, SKIP)
+    uses[width] = SKIP if layout.ragged else SURPLUS
+    for row, signal in enumerate(layout.signals, 1):
+        if signal.column.index < width:
+            uses[signal.column.index] = row
+    if clock:
+        uses[clock.columns[0]] = DATE
+        uses[clock.columns[-1]] = STAMP if clock.factor is None else 0
+    return uses

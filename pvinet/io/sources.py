@@ -14,7 +14,8 @@ from typing import IO
 from pvinet.errors import PvinetError
 from pvinet.io.limits import HARMLESS_UNPACKED_BYTES, MAX_PACKING_RATIO, MAX_UNPACKED_BYTES
 
-BLOCK_BYTES = 4_000_000
+# Small enough to stay in the processor's cache from one step of decoding to the next.
+BLOCK_BYTES = 1_000_000
 ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _GZIP = b"\x1f\x8b"
 DAMAGED = (
@@ -71,12 +72,14 @@ class Source:
                 )
         return b"".join(blocks)
 
+    def is_gzip(self) -> bool:
+        """Whether the file is packed with gzip."""
+        with self.open() as raw:
+            return raw.read(2) == _GZIP
+
     def on_disk(self) -> Path | None:
         """The path, if a library can read the content from it directly."""
-        if self.path is None:
-            return None
-        with self.open() as raw:
-            return None if raw.read(2) == _GZIP else self.path
+        return self.path if self.path and not self.is_gzip() else None
 
 
 def file_source(path: Path) -> Source:

@@ -7,6 +7,9 @@ from typing import NamedTuple
 
 EPOCH = datetime(1970, 1, 1)
 DAY_S = 86_400
+# Spreadsheets count days from 30 December 1899. These are the years 1982 to 2119.
+SPREADSHEET_DAYS = (30_000, 80_000)
+SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 _LONGEST_STAMP = 80
 
 _TIME = re.compile(
@@ -56,6 +59,8 @@ def split_stamp(text: str) -> Stamp | None:
 def date_readings(text: str) -> dict[str, date]:
     """The dates that a text can mean, by order: "ymd", "dmy" or "mdy". The key is "any" if its spelling settles it."""
     numbers = re.findall(r"[0-9]+", text)
+    if re.fullmatch(r"[0-9]{5}", text) and SPREADSHEET_DAYS[0] < int(text) < SPREADSHEET_DAYS[1]:
+        return {"any": (SPREADSHEET_EPOCH + timedelta(days=int(text))).date()}
     if len(numbers) == 1 and len(numbers[0]) == 8:
         numbers = [numbers[0][:4], numbers[0][4:6], numbers[0][6:]]
     months = [

@@ -13,12 +13,11 @@ import pandas as pd
 
 from pvinet.errors import PvinetError
 from pvinet.io.cells import decimal_mark, is_number, shown, to_number
-from pvinet.io.clock import SPREADSHEET_DAYS, SPREADSHEET_EPOCH
 from pvinet.io.layout import too_wide
 from pvinet.io.limits import MAX_COLUMNS, MAX_SHEET_CELLS, MAX_TABLE_BYTES
 from pvinet.io.lines import all_lines
 from pvinet.io.sources import ZIP, file_source, naming
-from pvinet.io.stamps import possible_orders, split_stamp, to_datetime
+from pvinet.io.stamps import SPREADSHEET_DAYS, SPREADSHEET_EPOCH, possible_orders, split_stamp, to_datetime
 from pvinet.io.workbook import is_workbook, sheets
 
 Row = tuple[int, list[str]]

@@ -2,27 +2,37 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from pvinet.errors import PvinetError
 from pvinet.io.decoder import TextDecoder
 from pvinet.io.layout import SEPARATORS, Layout
 from pvinet.io.opened import Opened, opened_table
 from pvinet.io.runs import Run
 from pvinet.io.sampler import Sampler
-from pvinet.io.sources import Source
+from pvinet.io.sources import BLOCK_BYTES, Source
 from pvinet.read_options import ReadOptions
 from pvinet.recording import Tally
+from rulebased.kernels import COMPILE_AFTER_SAMPLES
+from rulebased.labels import RATE_HZ
 
-_PROBE_BYTES = 8192
+_PROBE_BYTES = 2048
+_USUAL_PACKING = 5
+_MOST_ROWS_IN_PYTHON = 300_000
 
 
 def open_text(parts: Sequence[Source], options: ReadOptions, waveforms: bool) -> Opened:
     """Understand the head of the first part. The parts follow each other in time."""
     layout, first = probe(parts[0], options, waveforms)
     total = max(1, sum(part.size for part in parts))
+    rows = total / (1 + len(layout.separator.join(layout.sample[0]))) * (_USUAL_PACKING if parts[0].is_gzip() else 1)
+    # What is this long will be scored by compiled code anyway.
+    in_bulk = rows * RATE_HZ / first.grid.rate_hz > COMPILE_AFTER_SAMPLES or rows > _MOST_ROWS_IN_PYTHON
 
     def read(tally: Tally, channels: bool) -> Iterator[tuple[Sampler, list[Run]]]:
-        decoder = TextDecoder(options, strict=True, waveforms=waveforms, channels=channels)
+        decoder = TextDecoder(options, strict=True, waveforms=waveforms, channels=channels, in_bulk=in_bulk)
         done = 0
+        _keep_freed_memory()
         for part in parts:
             for block, share in part.blocks():
                 runs = decoder.feed(block)
@@ -38,6 +48,14 @@ def open_text(parts: Sequence[Source], options: ReadOptions, waveforms: bool) ->
 
     marks = SEPARATORS[layout.separator] + (", decimal commas" if layout.decimal == "," else "")
     return opened_table(layout, first, read, {"Separated by": marks})
+
+
+def _keep_freed_memory() -> None:
+    """Once glibc has freed a block this large, it keeps smaller ones for reuse instead of returning them.
+
+    Otherwise a third of the time goes on faulting the same pages in again for every block. No page is touched here.
+    """
+    np.empty(16 * BLOCK_BYTES, np.uint8)
 
 
 def probe(source: Source, options: ReadOptions, waveforms: bool = True) -> tuple[Layout, Sampler]:

@@ -23,15 +23,15 @@ def kind_of(name: str) -> str | None:
     return match[2].lower() if match else None
 
 
-def of_kind(files: Sequence[Source], kind: str) -> list[Source]:
-    """The files whose kind starts so."""
-    return [file for file in files if (kind_of(file.name) or "").startswith(kind)]
+def of_kind(files: Sequence[Source], start: str = "") -> list[Source]:
+    """The logger's files, or those whose kind starts so."""
+    return [file for file in files if (kind := kind_of(file.name)) and kind.startswith(start)]
 
 
 def companions(path: Path) -> list[Source]:
     """The files that the logger wrote together with this one."""
     own = _NAME.fullmatch(path.name)
-    files = of_kind(members(path.parent), "") if own else []
+    files = of_kind(members(path.parent)) if own else []
     if own is None or len(of_kind(files, "fast")) <= 1:
         return files
     return [file for file in files if file.name.startswith(f"{own[1]}_")]

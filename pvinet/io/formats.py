@@ -134,7 +134,7 @@ def _open_path(path: Path, options: ReadOptions, waveforms: bool) -> Opened:
     if not path.is_dir() and not _is_archive(path):
         return _open_file(file_source(path), options, waveforms)
     files = members(path)
-    if options.sheet is None and draeger.of_kind(files, ""):
+    if options.sheet is None and draeger.of_kind(files):
         return draeger.open_parts(files, options, waveforms)
     if path.is_dir():
         raise PvinetError("This folder is not a Dräger export. Give one of its files, or use `pvinet batch` for all.")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from tokenize import TokenError
 from typing import Any
 
 import numpy as np
@@ -38,7 +39,7 @@ def open_npy(source: Source, options: ReadOptions, waveforms: bool) -> Opened:
     """Read an array that NumPy saved. Nothing is unpickled."""
     try:
         array = np.load(io.BytesIO(source.content(MAX_IN_MEMORY_BYTES)), allow_pickle=False)
-    except (ValueError, EOFError, MemoryError, SyntaxError) as error:
+    except (ValueError, EOFError, MemoryError, SyntaxError, TokenError, TypeError) as error:
         raise PvinetError(f"The array cannot be read: {shown(str(error))}. Save plain numbers.") from None
     return open_object(array, options, waveforms)
 

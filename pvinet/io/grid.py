@@ -41,7 +41,7 @@ class TimeGrid:
         self._clock = clock
         self._strict = strict
         self._held: np.ndarray | None = None
-        self._window = 0
+        self._window = self._longest_repeat = 0
         self._count = 0
         # How far the stamps are ahead of the count, and how much of that is not real time.
         self._shift = 0
@@ -87,8 +87,8 @@ class TimeGrid:
         elif len(times) < count and not final:
             return False
         head = times[:count]
-        longest_repeat = int(np.diff(np.flatnonzero(np.diff(head, prepend=np.inf, append=np.inf))).max())
-        self._window = max(round(PATIENCE_S * self.rate_hz), 2 * longest_repeat, 2 * FEWEST_WITNESSES)
+        self._longest_repeat = int(np.diff(np.flatnonzero(np.diff(head, prepend=np.inf, append=np.inf))).max())
+        self._window = max(round(PATIENCE_S * self.rate_hz), 2 * self._longest_repeat, 2 * FEWEST_WITNESSES)
         origins = (head - np.arange(len(head)) / self.rate_hz)[: 2 * FEWEST_WITNESSES - 1]
         typical = float(np.sort(origins)[len(origins) // 2])
         self.origin_s = float(head[0]) if abs(head[0] - typical) <= LONGEST_REPEAT_S else typical
@@ -109,7 +109,9 @@ class TimeGrid:
                 if not final:
                     steps = steps[:row]
                     break
-                if remaining < FEWEST_WITNESSES or -self._window <= high - self._shift < 0:
+                # The last rows cannot show that a burst of stamps would have come back to the count.
+                in_burst = -self._window <= high - self._shift < 0 or 0 < low - self._shift < self._longest_repeat
+                if remaining < FEWEST_WITNESSES or in_burst:
                     continue
             steps[row] = self._step(int(low), int(high), float(times[row]), self._count + row)
         return first + np.cumsum(steps)

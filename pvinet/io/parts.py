@@ -23,7 +23,7 @@ def under_header(layout: Layout, line: str, options: ReadOptions, channels: bool
         return None
     for separator in (layout.separator, *(other for other in SEPARATORS if other != " " and other in line)):
         cells = split_cells(line, separator)
-        if len(cells) > MAX_COLUMNS or any(map(is_number, cells)):
+        if not 1 < len(cells) <= MAX_COLUMNS or any(map(is_number, cells)):
             continue
         columns = describe_columns(cells)
         if separator == layout.separator and [c.name for c in columns] == [c.name for c in layout.columns]:

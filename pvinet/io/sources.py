@@ -148,7 +148,9 @@ def _member(path: Path, entry: zipfile.ZipInfo) -> Source:
         try:
             with zipfile.ZipFile(path) as archive, archive.open(entry) as stream:
                 yield stream
-        except (OSError, UnicodeError) as error:  # offsets that point outside the archive, or garbled names
+        except PvinetError:
+            raise
+        except (OSError, ValueError) as error:  # offsets that point outside the archive, or garbled names
             raise damaged_archive(error) from None
 
     return Source(entry.filename, entry.file_size, entry.compress_size, open_member)

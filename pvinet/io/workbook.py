@@ -58,7 +58,9 @@ def _check_size(content: bytes) -> None:
             for name in archive.namelist():
                 if "worksheets/" in name and _cell_count(archive.read(name)) > MAX_SHEET_CELLS:
                     raise _too_large()
-    except (*DAMAGED, OSError) as error:
+    except PvinetError:
+        raise
+    except (*DAMAGED, OSError, ValueError) as error:
         raise damaged_archive(error) from None
 
 

@@ -1,0 +1,139 @@
+import shutil
+from datetime import datetime
+
+import numpy as np
+import pytest
+
+import pvinet
+from pvinet.errors import PvinetError
+from pvinet.io import find_recordings, read_log
+from tests.io import exports
+from tests.io.exports import MBAR_PER_CMH2O, START, assert_is_wave
+
+FIRST = "infant/CsvLogBase_2019-02-28_101905.924_"
+# Local time has gone back, so the later part has the earlier name.
+SECOND = "infant/CsvLogBase_2019-02-28_091905.924_"
+
+
+@pytest.fixture
+def export(save):
+    for kind, lines in exports.draeger_slow().items():
+        save(lines, f"{FIRST}slow_{kind}.csv")
+    save("", f"{SECOND}slow_Text.csv")
+    save("junk", f"{FIRST}fast_Unknown_predicted_Breaths_ms.csv")
+    save("junk", "infant/._CsvLogBase_fast_Unknown.csv")
+    return save(exports.draeger_fast(), f"{FIRST}fast_Unknown.csv").parent
+
+
+def rows(frame):
+    return [tuple(None if value != value else value for value in row) for row in frame.itertuples(index=False)]
+
+
+def test_parts_are_joined_in_order_of_their_epoch(export, save):
+    save(exports.draeger_fast(4, from_s=100), f"{SECOND}fast_Unknown.csv", "utf-16")
+    save(exports.draeger_fast(0), "infant/CsvLogBase_2019-02-28_000000.000_fast_Unknown.csv")
+    for source in (export, shutil.make_archive(export, "zip", export.parent, export.name)):
+        recording = pvinet.read(source)
+        assert [(chunk.start, len(chunk.flow)) for chunk in recording.chunks()] == [(0, 400), (10_000, 400)]
+        assert (recording.name, recording.start_time.isoformat(), recording.notes) == ("infant", START.isoformat(), [])
+        assert len(recording.log.measurements) == 2
+
+
+def test_parts_that_overlap_give_each_moment_once(export, save):
+    save(exports.draeger_fast(6, from_s=1), f"{SECOND}fast_Unknown.csv")
+    assert_is_wave(pvinet.read(export), 7)
+
+
+@pytest.mark.parametrize("respell", [str, lambda text: text.replace("Δ", "?"), lambda text: "Title\n" + text])
+def test_draeger_slow_data(export, respell):
+    for file in export.glob("*924_slow_*"):
+        file.write_bytes(respell(file.read_bytes().decode()).encode() if file.stat().st_size else b"")
+    log = read_log(export)
+    assert list(log.measurements) == [
+        "time_s",
+        "pip_mbar",
+        "vt_mand_ml",
+        "leak_percent",
+        "amplitude_mbar",
+        "dco2_ml2_s",
+    ]
+    assert rows(log.measurements) == [(0.1, 18, 4.25, 12, 20, 35), (1.1, 19, 5, 13, None, None)]
+    assert list(log.settings) == ["time_s", "peep_mbar", "pressure_support_mbar", "vt_target_ml"]
+    assert rows(log.settings) == [(0, 6, 8, 4.25), (2, 7, 8, 4.25)]
+    assert rows(log.modes) == [(0, "SIPPV", True), (3, "HFOV", False)]
+    assert rows(log.alarms) == [(0.5, "Tube obstructed", False), (1, "Unheard of, so far", True)]
+    assert rows(log.alarm_limits) == [(0, 0.12, None), (1, 0.12, 90)]
+    assert "Suction maneuver active" in log.messages["id"].tolist()
+    assert log.notes == ()
+
+
+def test_slow_data_without_waveforms_and_with_a_wild_stamp(export, save):
+    (export.parent / f"{FIRST}fast_Unknown.csv").unlink()
+    save([*exports.draeger_slow()["AlarmState"], "15513,,,0,1,Apnea,Active"], f"{FIRST}slow_AlarmState.csv")
+    log = read_log(export)
+    assert (log.start_time.isoformat(), len(log.alarms)) == (START.isoformat(), 2)
+    assert "unreadable time" in log.notes[0]
+    with pytest.raises(PvinetError, match="no waveforms"):
+        pvinet.read(export)
+
+
+@pytest.mark.parametrize("stamp", ["2018. 03. 05. 14:07:{:02}.250", "03/05/2018 02:07:{:02} PM 250"])
+def test_fabian_parameters(save, stamp):
+    log = read_log(save(exports.fabian_log(stamp), "log.txt", "latin-1"))
+    assert (log.device, log.start_time) == ("fabian", datetime(2018, 3, 5, 14, 7, 0, 250_000))
+    np.testing.assert_allclose(log.measurements["pip_mbar"] / MBAR_PER_CMH2O, [20, 21, np.nan])
+    assert rows(log.measurements[["vte_mand_ml", "leak_percent"]]) == [(4.5, None), (4.7, 10), (4.9, 11)]
+    assert rows(log.settings[["time_s", "vt_target_ml"]]) == [(0, 5), (4, None)]
+    assert rows(log.modes) == [(0, "SIPPV", True), (4, "SIMV", False)]
+    assert rows(log.alarms) == [(2, "Patient disconnected", True), (4, "Patient disconnected", False)]
+    assert log.notes[0] == "Garbled lines skipped: 3."
+
+
+def test_a_waveform_file_is_no_log(save):
+    path = save(exports.table())
+    assert pvinet.read(path).log is None
+    with pytest.raises(PvinetError, match="No ventilator log"):
+        read_log(path)
+
+
+def test_finding_recordings(export, save):
+    wanted = ["a.csv", "b.csv.gz", "deep/c.hea"]
+    others = [
+        "manifest.csv",
+        "a.annotations.csv",
+        ".x.csv",
+        "plot.png",
+        "deep/c.dat",
+        "out/breaths.csv",
+        "out/summary.json",
+    ]
+    for name in wanted + others:
+        save("", name)
+    assert find_recordings(export.parent) == [export.parent / name for name in [*wanted, "infant"]]
+    assert find_recordings(export) == [export]
+
+
+def test_info_says_what_was_understood(cli, export, save):
+    save(exports.draeger_fast(4, from_s=100), f"{SECOND}fast_Unknown.csv")
+    said = cli("info", export).stdout
+    for expected in [
+        "Dräger",
+        "'5001|Paw [mbar]'",
+        "100 Hz",
+        "1 min 44 s",
+        "1 min 36 s at 4 s",
+        "Volume [mL]",
+        "neonatal",
+    ]:
+        assert expected in said
+    assert "SIPPV with volume guarantee" in said
+    assert "Patient disconnected (1)" in cli("info", save(exports.fabian_log(), "log.txt")).stdout
+
+
+def test_info_prints_names_as_text(cli, save):
+    said = cli(
+        "info",
+        save(exports.table(header=f"{exports.HEADER},\x1b[2J[red]x [mV]", row=lambda *r: "{},{},{},1".format(*r))),
+    )
+    assert "[red]x [mV]" in said.stdout
+    assert "\x1b" not in said.stdout

@@ -48,6 +48,6 @@ def fot(
         at = "5-20" if frequency is None else f"{frequency:g}"
         raise PvinetError(
             f"No steady oscillation at {at} Hz was found in the pressure and flow of {source.name}{stretch}. "
-            "Forcing must be 0.5 mbar or more, for about a second at each pressure, with the infant quiet."
+            "Forcing must be 0.5 mbar or more, for about 2 s at each pressure, with the infant quiet."
         )
     deliver(analysis, source, out, notes + recording.notes)

@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
+from pvinet import tables
 from pvinet.files import replacing
 from pvinet.report.style import save_figure
 
@@ -39,8 +40,6 @@ class Analysis:
 
 
 def with_clock(table: pd.DataFrame, start_time: datetime | None) -> pd.DataFrame:
-    """Add `start_time` in ISO 8601 if the recording has a clock."""
-    if start_time is None:
-        return table
-    moments = pd.Timestamp(start_time) + pd.to_timedelta(table["start_s"].round(3), "s")
-    return table.assign(start_time=[moment.isoformat(timespec="milliseconds") for moment in moments])
+    """Add `time`, as in the tables of `pvinet score`, if the recording has a clock."""
+    clocked = tables.with_clock({"start_s": table["start_s"].to_numpy(float)}, start_time)
+    return table.assign(**clocked)

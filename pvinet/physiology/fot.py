@@ -17,6 +17,10 @@ _SMALLEST_FORCING_MBAR = 0.5
 _SEARCH_WINDOW_S, _SHORTEST_WINDOW_S, _CYCLES = 0.5, 0.4, 3
 _OVERLAP = 4
 _SAME_FREQUENCY = 0.07
+# A machine holds its frequency for 2 s and more. A circuit's ringing dies away, and water in it wanders in frequency.
+_FEWEST_FOUND, _MOST_WANDER = 7, 0.02
+# A frequency that differs by more than this share has a source of its own.
+_OTHER_SOURCE = 0.3
 _MOST_NOISE = 0.2
 _MOST_DRIFT_MBAR = 1.0
 # A window this far above the pressure both shortly before and shortly after it lies on an inflation's plateau.
@@ -32,12 +36,14 @@ def find_forcing(recording: Recording, spans: Spans | None = None, largest_mbar:
     length = round(_SEARCH_WINDOW_S * RATE_HZ)
     table = _measure(recording, spans, length, length // 2, None, largest_mbar)
     found = np.sort(table.loc[table["rejected"] == "", "frequency_hz"].to_numpy())
-    # The ringing of a circuit dies away within a window or two, whereas forcing goes on.
-    if len(found) * _SEARCH_WINDOW_S / 2 < _SHORTEST_STEP_S:
+    if not len(found):
         return None
     lows, highs = (np.searchsorted(found, found * (1 + side * _SAME_FREQUENCY)) for side in (-1, 1))
     commonest = (highs - lows).argmax()
-    return float(np.median(found[lows[commonest] : highs[commonest]]))
+    frequency_hz = float(np.median(found[lows[commonest] : highs[commonest]]))
+    wander = np.abs(found / frequency_hz - 1)
+    wander = wander[wander < _OTHER_SOURCE]
+    return frequency_hz if len(wander) >= _FEWEST_FOUND and np.median(wander) <= _MOST_WANDER else None
 
 
 def measure_fot(

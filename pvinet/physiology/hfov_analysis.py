@@ -70,7 +70,7 @@ def _findings(table: pd.DataFrame) -> list[str]:
     if np.isnan(resistance):
         findings.append("Flow is too small or too disturbed to give resistance and reactance. Check the flow sensor.")
     elif resistance < 0:
-        findings.append("Resistance is negative, so flow probably has the wrong sign. Try --inspiration.")
+        findings.append("Resistance is negative: flow has the wrong sign (see --inspiration), or one sensor lags.")
     else:
         findings.append(f"Median resistance is {resistance:.1f} and reactance {reactance:.1f} mbar·s/L, tube included.")
     if np.isfinite(usual.get("vthf_percent_of_target", np.nan)):

@@ -122,11 +122,11 @@ def find_frequency(windows: Floats, rate_hz: float = RATE_HZ) -> tuple[Floats, F
 
 
 def _taper(length: int) -> Floats:
-    return np.hanning(length + 2)[1:-1].astype(float)
+    return np.hanning(length + 2)[1:-1]
 
 
 def _baseline_terms(length: int) -> Floats:
-    return np.polynomial.legendre.legvander(np.linspace(-1, 1, length), 2)
+    return np.polynomial.legendre.legvander(np.linspace(-1, 1, length), 2).astype(float)
 
 
 def _design(frequency_hz: Floats, length: int, rate_hz: float) -> Floats:

@@ -6,6 +6,12 @@ import pytest
 from tests.physiology import signals
 
 
+@pytest.fixture(autouse=True)
+def unarranged_plots(monkeypatch):
+    """Laying a figure out takes longer than all that is tested here. It is still drawn and saved."""
+    monkeypatch.setattr("matplotlib.layout_engine.ConstrainedLayoutEngine.execute", lambda engine, figure: None)
+
+
 def write(path, made):
     columns = {"time [s]": np.arange(len(made.flow)) / 100, "pressure [mbar]": made.pressure, "flow [L/min]": made.flow}
     pd.DataFrame(columns).round(3).to_csv(path, index=False)
@@ -27,6 +33,24 @@ def test_hfov_writes_windows_settings_and_models(cli, tmp_path):
     assert "were not fitted" in cli("hfov", recording, "--out", out, "--start", 6, "--end", 12).stdout
     assert len(pd.read_csv(out / "hfov_settings.csv")) == 1
     assert not (out / "hfov_models.csv").exists()
+
+
+def test_hfov_of_a_draeger_export_is_set_against_its_settings(cli, tmp_path):
+    load = signals.oscillated_load(0, 12, "sine 1:2", 70, 0.4, amplitude=20)
+
+    def save(kind, names, rows):
+        lines = [f"Time [ms],Date,Time,Rel.Time [s],{names}"]
+        lines += [f"{1551349140000 + ms},2019-02-28,10:19:{ms / 1000:06.3f},{ms // 1000},{row}" for ms, row in rows]
+        (tmp_path / f"CsvLogBase_2019-02-28_101900.000_{kind}.csv").write_text("\n".join(lines) + "\n")
+
+    waves = [(10 * i, f"{p:.4f},{f:.4f}") for i, (p, f) in enumerate(zip(load.pressure, load.flow, strict=True))]
+    save("fast_Unknown", "5001|Paw [mbar],5001|Flow [L/min]", waves)
+    settings = [(0, "VThf,VThf,mL,,5"), (0, "Ampl hf max,Ampl,mbar,,30"), (6000, "Ampl hf max,Ampl,mbar,30,20")]
+    save("slow_Setting", "Id,Name,Unit,Value Old,Value New", settings)
+    assert "40% of the time" in cli("hfov", tmp_path, "--out", tmp_path / "out").stdout
+    table = pd.read_csv(tmp_path / "out" / "hfov.csv")
+    np.testing.assert_allclose(table["vthf_percent_of_target"], 100 * load.volume_ml / 5, rtol=0.03)
+    assert table["time"][1].startswith("2019-02-28T10:19:02.000")
 
 
 def test_fot_from_waveforms(cli, tmp_path):

@@ -47,6 +47,12 @@ def test_hfov_is_not_taken_for_forcing():
     assert analyse_fot(Recording.from_arrays(load.pressure, load.flow)) is None
 
 
+def test_water_in_the_circuit_is_not_taken_for_forcing():
+    time_s = np.arange(6000) / 100
+    phase = 2 * np.pi * np.cumsum(8 * (1 + 0.12 * np.sin(1.3 * time_s))) / 100
+    assert analyse_fot(Recording.from_arrays(5 + np.sin(phase), 0.7 * np.sin(phase + 0.5))) is None
+
+
 def test_real_conventional_ventilation_shows_no_oscillation(reference_data):
     files = [*sorted(reference_data.glob("servo_u/*.txt")), *sorted(reference_data.glob("bench_efforts/*.csv"))]
     files = [file for file in files if file.name != "manifest.csv" and "annotations" not in file.name]

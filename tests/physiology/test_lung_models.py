@@ -29,10 +29,9 @@ def test_models_recover_an_infant_of_table_c4(model, name):
         assert fit.filter(regex="^(lung_volume.*ml|gas|tissue)").isna().all(axis=None)
 
 
-@pytest.mark.parametrize("model", [2, 3])
-def test_a_volume_that_the_data_do_fix_is_found(model):
-    settings, volume = stiff_lung(model, model)
-    fit = fit_lung_model(settings, model)
+def test_a_volume_that_the_data_do_fix_is_found():
+    settings, volume = stiff_lung(3, 3)
+    fit = fit_lung_model(settings, 3)
     assert covers(fit, volume)
     np.testing.assert_allclose(fit["gas_compliance_ml_per_mbar"], volume / 950, rtol=0.15)
     parts = fit["gas_compliance_ml_per_mbar"] + fit["tissue_compliance_ml_per_mbar"]

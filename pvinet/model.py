@@ -56,7 +56,9 @@ class Model:
         import onnxruntime
 
         if not path.is_file():
-            raise PvinetError(f"There is no model file {path}. Give an .onnx file made by `pvinet train` or `finetune`.")
+            raise PvinetError(
+                f"There is no model file {path}. Give an .onnx file made by `pvinet train` or `finetune`."
+            )
         content = path.read_bytes()
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads, options.log_severity_level = threads, 4
@@ -106,5 +108,7 @@ def _read_info(metadata: dict[str, str], path: Path) -> ModelInfo:
         raise PvinetError(f"{path} is not a pvinet model. Make one with `pvinet train` or `finetune`.") from error
     same_heads = tuple(info.labels[: len(heads.CYCLE_HEADS)]) == heads.CYCLE_HEADS
     if info.preprocessing != _PREPROCESSING or info.rate_hz != RATE_HZ or not same_heads:
-        raise PvinetError(f"{path} expects other inputs or outputs than pvinet has. Export it again with `pvinet export`.")
+        raise PvinetError(
+            f"{path} expects other inputs or outputs than pvinet has. Export it again with `pvinet export`."
+        )
     return info

@@ -40,6 +40,21 @@ class ScoreOptions:
     thresholds: Path | None = flag("--thresholds", "YAML", "Changes to the rules' thresholds.")
     alarms: Path | None = flag("--alarms", "YAML", "Changes to the alarm settings.")
 
+    @classmethod
+    def from_arguments(
+        cls,
+        detector: str,
+        model: str | Path | None,
+        population: str,
+        weight_kg: float | None,
+        tube_mm: float | None,
+        thresholds: str | Path | None,
+        alarms: str | Path | None,
+    ) -> "ScoreOptions":
+        """From the looser types that the Python functions accept."""
+        files = (None if path is None else Path(path) for path in (thresholds, alarms))
+        return cls(detector, None if model is None else str(model), population, weight_kg, tube_mm, *files)
+
     def __post_init__(self) -> None:
         check_choice("detector", self.detector, DETECTORS)
         check_choice("population", self.population, ("auto", *POPULATIONS))

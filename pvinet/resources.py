@@ -9,6 +9,7 @@ _PACKAGE = Path(__file__).parent
 _CONFIGS = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
 
 BUNDLED_MODEL = _PACKAGE / "models" / "pvinet.onnx"
+EXAMPLE_WEIGHT_KG = 1.8
 
 
 def example_path() -> Path:
@@ -24,9 +25,7 @@ def read_config(kind: str, name_or_path: str | Path) -> dict[str, Any]:
     path = Path(name_or_path)
     if not path.is_file():
         if str(name_or_path) not in bundled:
-            raise PvinetError(
-                f"There is no config '{name_or_path}'. Give a YAML file or one of: {', '.join(bundled)}."
-            )
+            raise PvinetError(f"There is no config '{name_or_path}'. Give a YAML file or one of: {', '.join(bundled)}.")
         path = bundled[str(name_or_path)]
     try:
         config = yaml.safe_load(path.read_bytes())

@@ -29,6 +29,9 @@ TRIGGER_FAULTS = ("late_trigger", "early_trigger", "failed_trigger", "false_trig
 
 INTERACTIONS = (*TRIGGER_FAULTS, "early_cycling", "late_cycling", "expiratory_work", "work_shifting")
 
+# An unassisted breath has no inflation to be at odds with, but a failed effort may follow it.
+NEED_INFLATION = frozenset(INTERACTIONS) - {"failed_trigger"}
+
 # Time under these labels is marked and left out of every index.
 EXCLUSIONS = ("artefact", "gap", "hfov")
 

@@ -50,7 +50,9 @@ class RandomBatches(Dataset[Batch]):
 def whole_batches(store: Store, frames: int = 16_000) -> Iterator[Batch]:
     """Everything in a store once, in order."""
     piece = 4 * LONG_FRAMES
-    crops = [store.frames[at : min(at + piece, end)] for start, end in store.stretches for at in range(start, end, piece)]
+    crops = [
+        store.frames[at : min(at + piece, end)] for start, end in store.stretches for at in range(start, end, piece)
+    ]
     for first in range(0, len(crops), frames // piece):
         yield collate(crops[first : first + frames // piece])
 

@@ -17,7 +17,9 @@ _CACHE = Path("runs/cache")
 
 def simulate(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the annotated set.")],
-    config: Annotated[str, typer.Option(metavar="FILE_OR_NAME", help="neonatal, adult, rare ... or YAML.")] = "neonatal",
+    config: Annotated[
+        str, typer.Option(metavar="FILE_OR_NAME", help="neonatal, adult, rare ... or YAML.")
+    ] = "neonatal",
     patients: Annotated[int, typer.Option(min=1, max=100_000, help="Number of patients.")] = 10,
     minutes: Annotated[float, typer.Option(min=0.05, max=1440, help="Length of each recording.")] = 5,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same set.")] = 0,
@@ -49,7 +51,9 @@ def train(
     if trained:
         for fit in trained.fits:
             if fit.truth.any():
-                typer.echo(f"  {fit.population:<9}{fit.label:<17} F1 {fit.f1:.2f} on {fit.truth.sum()} validation cycles")
+                typer.echo(
+                    f"  {fit.population:<9}{fit.label:<17} F1 {fit.f1:.2f} on {fit.truth.sum()} validation cycles"
+                )
         typer.echo(f"Wrote {trained.model_file}, registered as {trained.model_uri} (MLflow run {trained.run_id}).")
 
 
@@ -70,7 +74,9 @@ def export(
     elif run.startswith("models:/") or re.fullmatch("[0-9a-f]{32}", run):
         with replacing(out) as scratch, reaching_mlflow() as client:
             registered = run.startswith("models:/")
-            shutil.copy(download_model(run) if registered else client.download_artifacts(run, f"model/{MODEL_FILE}"), scratch)
+            shutil.copy(
+                download_model(run) if registered else client.download_artifacts(run, f"model/{MODEL_FILE}"), scratch
+            )
     else:
         raise PvinetError(f"'{run}' is not a run. Give the folder or the MLflow run id that `pvinet train` printed.")
     typer.echo(f"Wrote {out}")

@@ -134,4 +134,6 @@ def _read_run(folder: Path) -> tuple[TrainConfig, str]:
         record = json.loads((folder / RUN_FILE).read_bytes())
         return TrainConfig.model_validate(record["config"]), record["mlflow_run_id"]
     except (ValueError, KeyError, TypeError) as error:
-        raise PvinetError(f"{folder / RUN_FILE} is damaged or from a newer pvinet. Train into another folder.") from error
+        raise PvinetError(
+            f"{folder / RUN_FILE} is damaged or from a newer pvinet. Train into another folder."
+        ) from error

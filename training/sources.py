@@ -48,7 +48,9 @@ def _simulated_store(
         for patient in range(1, patients + 1):
             s = simulator.simulate((*seed, patient), part.seconds, cohort)
             labelled = set(LABELS) - ({"large_leak"} if s.patient["leak"] > _DOUBTFUL_LEAK else set())
-            yield targets.encode(s.pressure, s.flow, cohort.population, s.spans, labelled, cycle_heads, s.muscle_pressure)
+            yield targets.encode(
+                s.pressure, s.flow, cohort.population, s.spans, labelled, cycle_heads, s.muscle_pressure
+            )
 
     code = [*sorted(Path(simulator.__file__).parent.glob("*.py")), Path(targets.__file__)]
     key = repr((cohort, seed, patients, part.seconds, cycle_heads, [path.read_bytes() for path in code]))

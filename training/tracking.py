@@ -24,7 +24,9 @@ def reaching_mlflow() -> Iterator[Any]:
     except Exception as error:
         if not type(error).__module__.startswith(("mlflow", "sqlalchemy")):
             raise
-        raise PvinetError(f"MLflow failed: {error}. Check MLFLOW_TRACKING_URI, or unset it to use ./mlflow.db.") from error
+        raise PvinetError(
+            f"MLflow failed: {error}. Check MLFLOW_TRACKING_URI, or unset it to use ./mlflow.db."
+        ) from error
 
 
 def start_run(name: str, parameters: dict[str, Any]) -> str:

@@ -1,0 +1,88 @@
+"""`pvinet score`."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from pvinet.options import ScoreOptions
+from pvinet.read_options import ReadOptions
+
+Out = Annotated[Path, typer.Option(metavar="DIR", help="Folder for the results.")]
+Report = Annotated[bool, typer.Option("--report", help="Also write a report that opens in a browser.")]
+Export = Annotated[
+    list[str] | None, typer.Option(metavar="parquet|ventiliser", help="Also write the tables in this form. Repeatable.")
+]
+
+
+def score(
+    recording: Annotated[Path, typer.Argument(metavar="RECORDING", help="A file, or a Dräger export folder.")],
+    out: Out,
+    scoring: ScoreOptions,
+    reading: ReadOptions,
+    report: Report = False,
+    export: Export = None,
+) -> None:
+    """Find breaths, interactions and alarms in a recording."""
+    from pvinet.io import open_recording
+    from pvinet.outputs import check_exports, write_extras
+    from pvinet.scoring import score_to_folder
+
+    check_exports(export or [])
+    opened = open_recording(recording, reading)
+    with _progress_bar() as advance:
+        summary = score_to_folder(opened, out, scoring, advance)
+    typer.echo(describe(summary))
+    extras = write_extras(opened, out, report, export or [])
+    typer.echo(f"\nWrote breaths.csv, events.csv, alarms.csv, {', '.join(['summary.json', *extras])} to {out}")
+    if report:
+        typer.echo(f"Open {out / 'report.html'} in a browser.")
+
+
+def describe(summary: dict[str, Any]) -> str:
+    """The summary in a few lines for the terminal."""
+    kinds = ", ".join(f"{rates['count']:,} {kind}" for kind, rates in summary["kinds"].items())
+    excluded = ", ".join(f"{label} {_duration(seconds)}" for label, seconds in summary["excluded_s"].items() if seconds)
+    alarms = ", ".join(f"{rates['count']} {label}" for label, rates in summary["alarms"].items() if rates["count"])
+    index, faults = summary["asynchrony_index_percent"], summary["trigger_fault_index_percent"]
+    rows = [
+        (
+            "Recording",
+            f"{summary['input']['name']} ({summary['population']}; {summary['options']['detector']} detector)",
+        ),
+        ("Scored", f"{_duration(summary['scored_s'])}; left out: {excluded or 'nothing'}"),
+        ("Breaths", f"{summary['scored_breaths']:,}: {kinds}"),
+        (
+            "Asynchrony index",
+            "no inflations" if index is None else f"{index:.1f}% (trigger faults alone {faults:.1f}%)",
+        ),
+    ]
+    for label, rates in sorted(summary["interactions"].items(), key=lambda item: -item[1]["count"]):
+        if rates["count"]:
+            rows.append((f"  {label}", f"{rates['percent_of_breaths']:5.1f}% of breaths ({rates['count']:,})"))
+    rows.append(("Alarms", alarms or "none"))
+    rows += [("Note", note) for note in summary["input"]["notes"]]
+    rows += [("Warning", warning) for warning in summary["warnings"]]
+    return "\n".join([*(f"{name:<20}{value}" for name, value in rows), "", summary["notice"]])
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.1f} s"
+    return f"{seconds / 60:.1f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
+
+
+@contextmanager
+def _progress_bar() -> Iterator[Callable[[float], None]]:
+    if not sys.stderr.isatty():
+        yield lambda share: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as progress:
+        task = progress.add_task("Scoring", total=1)
+        yield lambda share: progress.update(task, completed=share)

@@ -9,7 +9,14 @@ from pvinet.detector import Findings, Window
 if TYPE_CHECKING:
     from pvinet.tables import Table
 
-MECHANICS = ("elastance_mbar_per_ml", "resistance_mbar_s_per_l")
+MECHANICS = (
+    "elastance_mbar_per_ml",
+    "specific_elastance_mbar_kg_per_ml",
+    "resistance_mbar_s_per_l",
+    "mechanics_error_percent",
+    "passive",
+    "mechanics_excluded",
+)
 
 
 class MechanicsEstimator:

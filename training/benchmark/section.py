@@ -1,0 +1,42 @@
+"""What a part of the benchmark is given, and what it gives back."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to run a part.
+
+    Attributes:
+        model: An ONNX file or `models:/name@alias`; None for the bundled model.
+        data: The folder of real reference sets, if there is one.
+        quick: Take seconds, to show that the part works. The figures then mean little.
+        scratch: An empty folder that is deleted afterwards.
+    """
+
+    model: str | None
+    data: Path | None
+    quick: bool
+    scratch: Path
+
+
+@dataclass(frozen=True)
+class Section:
+    """One part of the benchmark page.
+
+    Attributes:
+        title: Becomes a heading of the second level.
+        markdown: The text under it, with headings of the third level or lower.
+        metrics: For MLflow. Names hold letters, digits and `_-./`; the part's name is put before them.
+        figures: By file stem. `![Caption](stem.png)` places one in the text; the others follow the text.
+    """
+
+    title: str
+    markdown: str
+    metrics: dict[str, float] = field(default_factory=dict)
+    figures: dict[str, "Figure"] = field(default_factory=dict)

@@ -29,7 +29,7 @@ class Thresholds(NamedTuple):
     # An in-and-out wave at PEEP is a breath from this share of a recent inflation's volume.
     unassisted_share: float = 0.25
     # Two inflations are stacked when less than this share of the first is exhaled between them.
-    stacked_share: float = 0.5
+    stacked_share: float = 0.25
     # The expiratory peak is blunted when the inspiratory muscles still cancel this share of the lung's recoil.
     blunted_share: float = 0.3
     # Expiratory muscles show when they change flow by this share of its peak, for `mismatch_s`.

@@ -15,7 +15,10 @@ parameters:
   heart_rate_per_min: [55, 130]
   tremor: {share: 0.5, then: {log: [0.05, 0.5]}}
 
-  effort: {share: 0.88, then: {log: [0.25, 1.8]}}
+  effort: {share: 0.9, then: {share: 0.7, then: {log: [0.25, 1.6]}, else: {log: [0.07, 0.25]}}}
+  effort_power: {log: [0.6, 2.4]}
+  roughness: {share: 0.6, then: [0, 0.15]}
+  hiccup_share: {share: 0.2, then: [0, 0.2]}
   effort_variability: {share: 0.8, then: [0.05, 0.4]}
   effort_s: {log: [0.45, 1.9]}
   relaxation_s: [0.2, 0.8]
@@ -23,13 +26,13 @@ parameters:
   rhythm_variability: {share: 0.8, then: [0.03, 0.3]}
   pause_s: [4, 14]
   weak_share: {share: 0.5, then: [0, 0.25]}
-  aftershock_share: {share: 0.3, then: [0, 0.15]}
+  aftershock_share: {share: 0.35, then: [0, 0.25]}
   entrainment_delay_s: [0.3, 0.9]
   inflation_reflex: {share: 0.7, then: [0, 1]}
   brake_share: {share: 0.25, then: [0, 0.3]}
   push_share: {share: 0.45, then: [0, 0.7]}
 
-  mode: {choice: {SIPPV: 24, PSV: 32, VC: 17, PAV: 9, CPAP: 5, SIMV-PS: 5, SIMV: 2, CMV: 6}}
+  mode: {choice: {SIPPV: 24, PSV: 32, VC: 17, PAV: 12, CPAP: 5, SIMV-PS: 5, SIMV: 2, CMV: 6}}
   peep_mbar: {share: 0.95, then: {log: [4, 16]}, else: [0, 4]}
   set_rate_per_min: {log: [8, 30]}
   inspiratory_s: [0.6, 1.4]
@@ -39,9 +42,10 @@ parameters:
   min_inflating_mbar: [2, 6]
   volume_limit: 0
   cycling_share: {share: 0.8, then: [0.05, 0.35], else: [0.35, 0.75]}
-  trigger_l_per_min: {share: 0.88, then: [0.7, 4], else: [4, 25]}
+  trigger_l_per_min: {share: 0.88, then: {share: 0.75, then: [2, 4], else: [0.7, 2]}, else: [4, 25]}
   trigger_delay_s: {share: 0.85, then: [0.01, 0.1], else: [0.1, 0.3]}
-  refractory_s: [0.15, 0.4]
+  refractory_s: {share: 0.9, then: [0.17, 0.35], else: [0.06, 0.17]}
+  shortest_inflation_s: [0.12, 0.3]
   pause_time_s: {share: 0.5, then: [0.1, 0.6]}       # in volume control
   hold_share: {share: 0.25, then: [0, 0.15]}         # of inflations that end in a hold
   occlusion_share: {share: 0.1, then: [0, 0.1]}      # of expirations that end in an occlusion
@@ -56,7 +60,11 @@ parameters:
   demand_valve_factor: {share: 0.5, then: {log: [1, 15]}, else: 1}
   closed_valve_factor: {share: 0.6, then: {log: [1, 30]}, else: 1}
   compensation_s: {log: [0.08, 1]}
+  ring_hz: {log: [1.5, 12]}
+  ring_damping: [0.12, 0.6]
+  ring_edge: {share: 0.6, then: [-0.2, 0.6]}
   starvation: {share: 0.15, then: [0.3, 1.5]}
+  supply_s: {log: [0.2, 1]}
   valve_noise_mbar: {log: [0.01, 0.3]}
 
   sample_rate_hz: {choice: {100: 4, 50: 5, 62.5: 1}}
@@ -72,4 +80,4 @@ parameters:
   repeat_share: 0
   circuit_compliance: {share: 0.6, then: [0.005, 0.06]}
 
-  artefacts_per_hour: 5
+  artefacts_per_hour: 8

@@ -26,17 +26,18 @@ parameters:
   sensor_drop_mbar: [0, 1.5]                         # across connector and flow sensor, at the typical peak flow
   leak: {share: 0.5, then: {share: 0.75, then: [0.02, 0.25], else: [0.25, 0.48]}}
   leak_variability: [0, 0.25]
-  heartbeat_flow: {share: 0.5, then: {share: 0.98, then: {log: [0.05, 0.35]}, else: [0.8, 1.6]}}   # in usual trigger flows
+  heartbeat_flow: {share: 0.5, then: {share: 0.96, then: {log: [0.05, 0.35]}, else: [0.9, 1.8]}}   # in usual trigger flows
   heart_rate_per_min: [110, 190]
   tremor: {share: 0.5, then: {log: [0.03, 0.2]}}     # restless muscle tone, in usual trigger flows
 
   # Muscles
-  effort: {share: 0.9, then: {log: [0.33, 1.2]}}     # peak muscle pressure as a share of recoil; 0 is passive
+  effort: {share: 0.9, then: {share: 0.93, then: {log: [0.33, 1.2]}, else: [1.2, 2.2]}}   # peak muscle pressure as a share of recoil; 0 is passive
   effort_variability: [0.08, 0.3]
   effort_s: [0.23, 0.42]
   relaxation_s: [0.14, 0.34]
   effort_shape: {choice: {sine: 4, ramp: 3, exponential: 2}}
   effort_power: [0.6, 1.25]
+  roughness: {share: 0.5, then: [0, 0.1]}            # ripple on an effort
   breath_rate_per_min: [35, 80]
   rhythm_variability: [0.05, 0.25]
   pause_share: {share: 0.5, then: [0, 0.04]}         # of efforts that a pause follows
@@ -69,6 +70,7 @@ parameters:
   trigger_l_per_min: {share: 0.88, then: [0.15, 0.22], else: [0.22, 0.7]}
   trigger_delay_s: {share: 0.94, then: [0.002, 0.025], else: [0.05, 0.14]}
   refractory_s: [0.12, 0.3]
+  shortest_inflation_s: [0.08, 0.15]
   leak_adaptation: [1, 1.15]
   pause_time_s: 0
   hold_share: 0
@@ -80,7 +82,7 @@ parameters:
   ventilator: {choice: {impedance: 1, servo: 1}}
   edge: {choice: {linear: 2, smooth: 2, exponential: 1}}
   fall_s: {log: [0.02, 0.2]}
-  bandwidth_rad_per_s: {log: [24, 75]}
+  bandwidth_rad_per_s: {log: [21, 70]}
   damping: [0.4, 1.1]
   circuit_drop_mbar: {log: [0.15, 2]}                # at the typical peak flow
   expiratory_valve_factor: {log: [0.6, 1.8]}
@@ -88,8 +90,13 @@ parameters:
   closed_valve_factor: {share: 0.2, then: [1, 3], else: 1}
   compensation: [0, 0.9]
   compensation_s: {log: [0.05, 0.4]}
-  starvation: {share: 0.4, then: [0.5, 3.5]}
-  supply_share: [0.5, 1.1]                           # of the typical peak flow, on hand without delay
+  ring_hz: {log: [2.5, 9]}
+  ring_damping: [0.2, 0.6]
+  ring_flow: {share: 0.6, then: [-1.5, 0.3]}         # how strongly flow and pressure edges excite the resonance
+  ring_edge: {share: 0.6, then: [-0.1, 0.3]}
+  starvation: {share: 0.4, then: [0.5, 4]}
+  supply_share: [0.4, 1.1]                           # of the typical peak flow, on hand without delay
+  supply_s: {log: [0.08, 0.6]}                       # how slowly it catches up
   valve_noise_mbar: {log: [0.005, 0.07]}
 
   # Sensors
@@ -104,6 +111,7 @@ parameters:
   pressure_step_mbar: {choice: {0.05: 6, 0.1: 2, 0: 2}}
   flow_step_l_per_min: {choice: {0.09: 6, 0.06: 1, 0: 3}}
   repeat_share: {share: 0.25, then: [0, 0.12]}       # of samples that repeat the one before
+  smoothing: {share: 0.3, then: [0.1, 0.33]}          # weight of each neighbour, after the steps
   circuit_compliance: 0                              # seen by a flow sensor inside the ventilator, as a share of the lung's
 
   # Episodes

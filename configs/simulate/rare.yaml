@@ -1,4 +1,4 @@
-# Newborns in whom the rare interactions are common, so that training sees enough of them.
+# Newborns in whom the rare interactions are common, on a wider range of hardware, so that training sees enough of both.
 extends: neonatal
 parameters:
   effort: {log: [0.35, 2]}
@@ -21,4 +21,13 @@ parameters:
   leak_adaptation: {share: 0.3, then: [0.3, 1], else: [1, 1.15]}
   heartbeat_flow: {share: 0.6, then: {log: [0.1, 1.5]}}
   starvation: {share: 0.5, then: [0.5, 4]}
-  circuit_drop_mbar: {log: [0.15, 2.5]}
+  circuit_drop_mbar: {log: [0.15, 3]}
+  effort_power: {log: [0.6, 1.9]}
+  roughness: {share: 0.7, then: [0, 0.18]}
+  tremor: {share: 0.6, then: {log: [0.03, 0.5]}}
+  fall_s: {log: [0.02, 0.3]}
+  bandwidth_rad_per_s: {log: [16, 70]}
+  ring_flow: {share: 0.75, then: [-2.2, 0.5]}
+  ring_edge: {share: 0.75, then: [-0.15, 0.45]}
+  compensation: [0, 1.1]
+  skew_s: {share: 0.6, then: [-0.018, 0.018]}

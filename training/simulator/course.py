@@ -51,7 +51,9 @@ def quiet_course(patient: Patient, n: int, rng: np.random.Generator) -> Course:
     if patient["heartbeat_flow"]:
         size_mbar = patient["heartbeat_flow"] * trigger_mbar
         angle = 2 * np.pi * np.cumsum(patient["heart_rate_per_min"] / 60 * (1 + 0.03 * wander(rng, n, 3))) / RATE_HZ
-        course.body_noise[:] += size_mbar * (np.sin(angle) + rng.uniform(0, 0.6) * np.sin(2 * angle + rng.uniform(0, 6)))
+        course.body_noise[:] += size_mbar * (
+            np.sin(angle) + rng.uniform(0, 0.6) * np.sin(2 * angle + rng.uniform(0, 6))
+        )
     return course
 
 

@@ -59,10 +59,9 @@ def true_key_points(x: Physics, cycles: np.ndarray, peep_mbar: float, limits: An
         outflow = hold + _first(flow[hold:] < -limits.moving_l_per_min, 0)
         rest = hold + _last(outward, 0)
         rest = max(rest, outflow)
-        points[k, :8] = (
-            (inflow, *_plateau(x.flow[start:end], inflow, hold), hold)
-            + (outflow, *_plateau(-x.flow[start:end], outflow, rest), rest)
-        )
+        points[k, 0], points[k, 3], points[k, 4], points[k, 7] = inflow, hold, outflow, rest
+        points[k, 1], points[k, 2] = _plateau(x.flow[start:end], inflow, hold)
+        points[k, 5], points[k, 6] = _plateau(-x.flow[start:end], outflow, rest)
         points[k, :8] += start
         if rise >= 0:
             swing = x.pressure[rise:drop].max() - peep_mbar

@@ -7,7 +7,7 @@ from numba import njit
 
 from rulebased.labels import INTERACTIONS, RATE_HZ
 from training.simulator.cycles import END, INFLATION_END, INFLATION_START, START
-from training.simulator.loop import BACKUP, TRIGGERED, Physics
+from training.simulator.loop import TRIGGERED, Physics
 
 (
     _LATE_TRIGGER,
@@ -23,45 +23,64 @@ from training.simulator.loop import BACKUP, TRIGGERED, Physics
 
 # A muscle that has begun to relax still pulls gas in for about this share of the mismatch time.
 _RELAXING = 0.5
+# Against a flat hold, a smaller flow shows than the one that starts a phase.
+_OUTFLOW = 2 / 3
 
 
 @njit(cache=True)
-def true_interactions(x: Physics, cycles: np.ndarray, efforts: np.ndarray, peep_mbar: float, limits: Any) -> np.ndarray:
-    """For each cycle and interaction, the (start, end) of its evidence; (0, 0) where it is absent."""
+def true_interactions(
+    x: Physics, cycles: np.ndarray, efforts: np.ndarray, disturbed: np.ndarray, peep_mbar: float, limits: Any
+) -> np.ndarray:
+    """For each cycle and interaction, the (start, end) of its evidence; (0, 0) where it is absent.
+
+    `disturbed` says per sample whether water, leak or heartbeat shows in the flow.
+    """
     spans = np.zeros((len(cycles), len(INTERACTIONS), 2), np.int64)
-    slack = round(_RELAXING * limits.mismatch_s * RATE_HZ)
+    mismatch = round(limits.mismatch_s * RATE_HZ)
+    slack = round(_RELAXING * mismatch)
+    onsets, stops = efforts[:, 0].copy(), efforts[:, 1].copy()
     for k in range(len(cycles)):
         start, end, rise, drop, inspiration_end = cycles[k]
+        # The efforts that this inflation serves. The first may have triggered it; a further one that begins only as it
+        # ends gets nothing from it.
+        first, last = np.searchsorted(stops, rise - slack), np.searchsorted(onsets, inspiration_end) - 1
+        if rise >= 0 and last > first and onsets[last] > drop - mismatch:
+            last -= 1
         next_rise = cycles[k + 1, INFLATION_START] if k + 1 < len(cycles) else -1
-        for e in range(np.searchsorted(efforts[:, 0], inspiration_end), np.searchsorted(efforts[:, 0], end)):
-            onset, stop = efforts[e]
-            answered = stop + slack > end and (next_rise < 0 or stop + slack > next_rise)
-            if not answered and _has_bump(x, onset, min(stop + 6 * slack, end), limits):
-                spans[k, _FAILED_TRIGGER] = onset, min(stop, end)
+        for e in range(last + 1, np.searchsorted(onsets, end)):
+            answered = stops[e] + slack > max(end, next_rise)
+            if not answered and _has_bump(
+                x, max(onsets[e], inspiration_end), min(stops[e] + 3 * mismatch, end), limits
+            ):
+                spans[k, _FAILED_TRIGGER] = onsets[e], min(stops[e] + slack, end)
         if rise < 0:
             continue
         spans[k, _EXPIRATORY_WORK] = _expiratory_work(x, drop, end, limits)
-
-        # The efforts that this inflation overlaps; the first is the one that may have triggered it.
-        first, last = np.searchsorted(efforts[:, 1] + slack, rise), np.searchsorted(efforts[:, 0], drop) - 1
         triggered = x.inflation[rise] == TRIGGERED
-        if triggered and (first > last or efforts[first, 0] > rise):
+        # A sensitive trigger fires before a slow effort has passed the pressure from which it counts.
+        by_effort = triggered and first <= last and onsets[first] <= rise + mismatch
+        if triggered and not by_effort and disturbed[rise]:
             spans[k, _FALSE_TRIGGER] = rise, drop
         if first > last:
             continue
-        onset, stop = efforts[first, 0], efforts[last, 1]
-        repeated = k > 0 and cycles[k - 1, INFLATION_END] > onset
-        if repeated and _is_stacked(x, cycles[k - 1], limits):
+
+        onset, stop = onsets[first], stops[last]
+        # Nobody can tell an effort that outlasts an inflation from one that begins again within the mismatch time.
+        follows = k > 0 and cycles[k - 1, INFLATION_END] >= 0
+        if follows and onset < cycles[k - 1, INFLATION_END] + mismatch and _is_stacked(x, cycles[k - 1], limits):
             spans[k - 1, _MULTIPLE_TRIGGER] = cycles[k - 1, INFLATION_START], start
             spans[k, _MULTIPLE_TRIGGER] = rise, drop
-        if triggered and not repeated and _flows_in_early(x, onset, rise, drop, limits):
+        repeated = follows and (onset < cycles[k - 1, INFLATION_END] or spans[k, _MULTIPLE_TRIGGER, 1] > 0)
+        if by_effort and not repeated and _flows_in_early(x, onset, rise, drop, limits):
             spans[k, _LATE_TRIGGER] = rise, drop
-        if x.inflation[rise] == BACKUP and onset - rise > limits.mismatch_s * RATE_HZ:
-            if _has_second_hump(x, onset, min(efforts[first, 1], end), limits):
-                spans[k, _EARLY_TRIGGER] = onset, min(max(efforts[first, 1], drop), end)
-        if stop - drop > limits.mismatch_s * RATE_HZ and _holds_back(x, drop, min(stop, end), limits):
+        if not triggered and onset - rise > mismatch and _has_second_hump(x, onset, min(stops[first], end), limits):
+            spans[k, _EARLY_TRIGGER] = onset, min(max(stops[first], drop), end)
+        if stop - drop > mismatch and _holds_back(x, drop, min(stop, end), limits):
             spans[k, _EARLY_CYCLING] = (rise + drop) // 2, min(stop, end)
-        if stop < drop and (x.flow[stop:drop] < -limits.moving_l_per_min).sum() >= limits.outflow_s * RATE_HZ:
+        if (
+            stop < drop
+            and (x.flow[stop:drop] < -_OUTFLOW * limits.moving_l_per_min).sum() >= limits.outflow_s * RATE_HZ
+        ):
             spans[k, _LATE_CYCLING] = stop, drop
         if _shifts_work(x, rise, drop, peep_mbar, limits):
             spans[k, _WORK_SHIFTING] = rise, drop
@@ -71,10 +90,9 @@ def true_interactions(x: Physics, cycles: np.ndarray, efforts: np.ndarray, peep_
 @njit(cache=True)
 def _has_bump(x: Physics, onset: int, end: int, limits: Any) -> bool:
     """Flow turns inwards and then falls back, by a visible amount each way."""
-    flow = x.lung_flow[onset:end]
-    low = high = flow[0]
-    for value in flow:
-        if min(high - low, high - value) >= limits.visible_l_per_min:
+    low = high = np.inf
+    for value in x.lung_flow[onset:end]:
+        if low < high and min(high - low, high - value) >= limits.visible_l_per_min:
             return True
         low, high = (value, value) if value < low else (low, max(high, value))
     return False
@@ -131,12 +149,12 @@ def _expiratory_work(x: Physics, drop: int, end: int, limits: Any) -> tuple[int,
 
 @njit(cache=True)
 def _shifts_work(x: Physics, rise: int, drop: int, peep_mbar: float, limits: Any) -> bool:
-    """The patient does more work than the ventilator, and pulls the pressure that had risen back to PEEP."""
+    """The patient does more work than the ventilator, and holds or pulls the pressure down to PEEP."""
     inflow = np.maximum(x.lung_flow[rise:drop], 0)
     lift = x.pressure[rise:drop] - peep_mbar
     settled = round(1.5 * limits.mismatch_s * RATE_HZ)
     return (
         len(lift) > settled
-        and lift[settled:].min() <= limits.visible_mbar
+        and lift[settled:].min() <= 0
         and (x.muscle_pressure[rise:drop] * inflow).sum() > (lift * inflow).sum()
     )

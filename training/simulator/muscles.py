@@ -11,7 +11,7 @@ from training.simulator.patient import CHOICES, float_record
 MUSCLES = float_record(
     *("next_s", "next_is_short", "onset_s", "rise_s", "fall_s", "peak_mbar", "power", "notch", "tail_mbar", "mood"),
     *("work_start_s", "work_end_s", "work_ramp_s", "push_peak_mbar", "brake_peak"),
-    *("inspiratory_mbar", "push_mbar", "brake"),
+    *("ripple", "ripple_rate", "ripple_phase", "inspiratory_mbar", "push_mbar", "brake"),
 )
 
 _SINE, _RAMP, _EXPONENTIAL = range(len(CHOICES["effort_shape"]))
@@ -36,6 +36,7 @@ def breathe(m: Any, p: Any, t: float, dt: float, drive: float, pace: float, rng:
     else:
         left = max(1 - (age - m.rise_s) / m.fall_s, 0.0)
         shape = smoothstep(left) if p.effort_shape == _SINE else left**2.2
+    shape *= 1 + m.ripple * math.sin(m.ripple_rate * age + m.ripple_phase)
     m.tail_mbar *= 1 - dt / (0.06 * p.tempo)
     m.inspiratory_mbar = m.peak_mbar * shape + m.tail_mbar
 
@@ -66,20 +67,24 @@ def _start_effort(m: Any, p: Any, t: float, drive: float, pace: float, rng: np.r
     period = 60 / (p.breath_rate_per_min * pace)
     rise = min(p.effort_s, 0.45 * period) * math.exp(0.7 * p.rhythm_variability * rng.normal())
     fall = min(p.relaxation_s, 0.3 * period) * math.exp(0.7 * p.rhythm_variability * rng.normal())
-    if m.next_is_short:
-        strength, rise = strength * rng.uniform(0.6, 1.3), p.tempo * rng.uniform(0.1, 0.25)
+    if strength == 0:
+        pass
+    elif m.next_is_short:
+        strength, rise = max(strength, 0.3) * rng.uniform(0.6, 1.5), p.tempo * rng.uniform(0.07, 0.25)
     elif rng.random() < p.weak_share:
         strength, rise = strength * rng.uniform(0.2, 0.5), rise * rng.uniform(0.5, 1)
     elif rng.random() < p.sigh_share:
         strength, rise = strength * rng.uniform(1.5, 2.5), rise * rng.uniform(1.3, 2)
     elif rng.random() < p.hiccup_share:
-        strength, rise, fall = strength * rng.uniform(1, 2), p.tempo * 0.08, p.tempo * 0.06
+        strength, rise, fall = max(strength, 0.5) * rng.uniform(1, 3), p.tempo * 0.07, p.tempo * 0.05
 
     m.tail_mbar = m.inspiratory_mbar
     m.onset_s, m.rise_s, m.fall_s, m.next_is_short = t, rise, fall, 0.0
     m.peak_mbar = _STRONGEST_MBAR * math.tanh(strength * p.recoil_mbar / _STRONGEST_MBAR)
     m.power = p.effort_power * math.exp(0.5 * p.rhythm_variability * rng.normal())
     m.notch = rng.uniform(0.15, 0.45) if rng.random() < p.notch_share else 0.0
+    m.ripple, m.ripple_phase = p.roughness * rng.random(), 2 * math.pi * rng.random()
+    m.ripple_rate = 2 * math.pi * rng.uniform(2.5, 7) / p.tempo
     m.push_peak_mbar = m.brake_peak = 0.0
     m.next_s = t + max(period * math.exp(p.rhythm_variability * rng.normal()), rise + fall + 0.1 * p.tempo)
     if rng.random() < p.pause_share:
@@ -108,7 +113,7 @@ def feel_cycling(m: Any, p: Any, t: float, drive: float, rng: np.random.Generato
     relaxed = m.onset_s + m.rise_s + 0.5 * m.fall_s
     chance = rng.random()
     if t > relaxed and chance < p.aftershock_share:
-        m.next_s, m.next_is_short = t + p.tempo * rng.uniform(0, 0.14), 1.0
+        m.next_s, m.next_is_short = t + p.tempo * rng.uniform(0, 0.17), 1.0
     elif chance > 1 - p.brake_share:
         # Braking holds the chest up, which is a large resistance to outward flow for as long as it lasts.
         m.work_start_s = max(t, relaxed) + p.tempo * rng.uniform(-0.03, 0.12)

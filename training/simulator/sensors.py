@@ -29,6 +29,8 @@ def measure(
         values += rng.normal(0, noise, len(values))
         if step:
             values = (np.floor(values / step) + 0.5) * step  # Dräger's flow has no zero: rest is half a step off
+        if patient["smoothing"]:
+            values[1:-1] += patient["smoothing"] * np.diff(values, 2)
         return np.interp(samples, logged, values[kept])
 
     return (

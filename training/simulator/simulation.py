@@ -24,6 +24,9 @@ from training.simulator.sensors import measure
 # Simulated and thrown away, so that the volume guarantee has settled when a recording starts.
 _WARM_UP_S = 8
 
+_VISIBLE_HEARTBEAT = 0.5
+_VISIBLE_LEAK = 0.15
+
 # Breathing cannot be read from the waveform under these, so they are also artefact, or gap.
 _UNREADABLE = {
     "disconnection": "artefact",
@@ -64,7 +67,7 @@ class Simulation:
         }
         for name, at in zip(KEY_POINTS, true_key_points(x, cycles, peep, limits).T, strict=True):
             spans[name] = np.repeat(at[at >= 0, None], 2, axis=1)
-        evidence = true_interactions(x, cycles, efforts, peep, limits)
+        evidence = true_interactions(x, cycles, efforts, self._disturbed(), peep, limits)
         for episode in self.episodes:
             if _UNREADABLE.get(episode.label, episode.label) in EXCLUSIONS:
                 evidence[(cycles[:, END] > episode.start) & (cycles[:, START] < episode.end)] = 0
@@ -100,6 +103,16 @@ class Simulation:
         for name in INTERACTIONS:
             table[name] = np.isin(np.arange(len(starts)), cycle_of(name)).astype(int)
         return pd.DataFrame(table)
+
+    def _disturbed(self) -> np.ndarray:
+        """Where the flow shows something other than breathing that could trigger the ventilator."""
+        patient = self.patient
+        disturbed = np.full(
+            len(self.flow), patient["heartbeat_flow"] > _VISIBLE_HEARTBEAT or patient["leak"] > _VISIBLE_LEAK
+        )
+        for episode in self.episodes:
+            disturbed[episode.start : episode.end] |= episode.label in ("circuit_water", "large_leak")
+        return disturbed
 
     @cached_property
     def _cycles(self) -> np.ndarray:
@@ -149,5 +162,9 @@ def simulate(
         pressure[kept],
         flow[kept],
         loop.Physics(*(array[kept] for array in physics)),
-        [Episode(e.start - first, min(e.end - first, length), e.cause, e.label) for e in episodes if e.start < kept.stop],
+        [
+            Episode(e.start - first, min(e.end - first, length), e.cause, e.label)
+            for e in episodes
+            if e.start < kept.stop
+        ],
     )

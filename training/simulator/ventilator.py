@@ -44,7 +44,9 @@ def control(v: Any, p: Any, t: float, dt: float, flow: float, leak: float, deafn
         v.peak_flow = max(v.peak_flow, flow)
         if p.mode == _PAV and v.triggered:
             needed = p.resistance_mbar_s_per_ml * flow + v.inspired_ml / p.compliance_ml_per_mbar
-            v.target_mbar = min(1 + 0.8 * p.assist * max(needed, 0.0), 28.0) * _edge(age / p.rise_s, p.edge)
+            v.target_mbar = min(0.4 * p.min_inflating_mbar + 0.8 * p.assist * max(needed, 0.0), 28.0) * _edge(
+                age / p.rise_s, p.edge
+            )
         else:
             v.target_mbar = v.edge_from_mbar + (v.level_mbar - v.edge_from_mbar) * _edge(age / p.rise_s, p.edge)
         if _inspiration_is_over(v, p, age, flow):
@@ -122,7 +124,7 @@ def _guarantee_volume(v: Any, p: Any) -> None:
 
 @njit(cache=True)
 def _inspiration_is_over(v: Any, p: Any, age: float, flow: float) -> bool:
-    shortest = 0.1 * p.tempo
+    shortest = p.shortest_inflation_s
     if p.volume_guarantee and p.volume_limit and age > shortest and v.inspired_ml > p.volume_limit * p.tidal_ml:
         return True
     if v.mandatory and p.mode != _PSV and (p.mode != _PAV or not v.triggered):

@@ -1,0 +1,1 @@
+"""Scoring a cohort of recordings, on this machine or on a Dask cluster."""

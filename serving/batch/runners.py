@@ -1,0 +1,111 @@
+"""Two ways to run jobs, which give the same files: local processes and a Dask cluster."""
+
+import logging
+import multiprocessing
+import os
+import signal
+import sys
+from collections import Counter, deque
+from collections.abc import Callable, Generator, Sequence
+from contextlib import suppress
+from multiprocessing.connection import Connection, wait
+
+from pvinet.errors import PvinetError
+from serving.batch.jobs import Job, Outcome, run_job
+
+Outcomes = Generator[tuple[Job, Outcome], None, None]
+
+# A process that dies once may have been unlucky. One that dies twice on the same recording will again.
+_ATTEMPTS = 2
+_CONNECT_S = 10
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "POLARS_MAX_THREADS")
+_DIED = "The worker died each time that it took this recording. If memory ran out, score fewer at once."
+
+
+def run_locally(jobs: Sequence[Job], processes: int | None, work: Callable[[Job], Outcome] = run_job) -> Outcomes:
+    """Outcomes as they come. Python's own pools hang or give up all jobs when one process dies, so this has its own."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    waiting, deaths = deque(jobs), Counter[int]()
+    idle: list[_Worker] = []
+    busy: dict[object, tuple[_Worker, Job]] = {}
+    try:
+        while waiting or busy:
+            while waiting and len(busy) < (processes or cores):
+                worker, job = idle.pop() if idle else _Worker(work), waiting.popleft()
+                busy[worker.pipe] = worker, job
+                with suppress(OSError):  # a dead worker shows when its answer is read
+                    worker.pipe.send(job)
+            for pipe in wait([worker.pipe for worker, _ in busy.values()]):
+                worker, job = busy.pop(pipe)
+                outcome = worker.answer()
+                if outcome is not None:
+                    idle.append(worker)
+                    yield job, outcome
+                    continue
+                deaths[id(job)] += 1
+                if deaths[id(job)] < _ATTEMPTS:
+                    waiting.append(job)
+                else:
+                    yield job, Outcome(error=_DIED)
+    finally:
+        for worker in [*idle, *(worker for worker, _ in busy.values())]:
+            worker.stop()
+
+
+class _Worker:
+    """A process that takes one job at a time through a pipe."""
+
+    def __init__(self, work: Callable[[Job], Outcome]) -> None:
+        context = multiprocessing.get_context("spawn")
+        self.pipe, far_end = context.Pipe()
+        self._process = context.Process(target=_serve, args=(far_end, work), daemon=True)
+        self._process.start()
+        far_end.close()
+
+    def answer(self) -> Outcome | None:
+        """The outcome of its job, or None if it died."""
+        try:
+            return self.pipe.recv()
+        except (EOFError, OSError):
+            self.stop()
+            return None
+
+    def stop(self) -> None:
+        self._process.terminate()
+        self._process.join()
+        self.pipe.close()
+
+
+def _serve(pipe: Connection, work: Callable[[Job], Outcome]) -> None:
+    os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
+    # Ctrl-C is for the parent, which then stops its workers.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    with suppress(EOFError, OSError):
+        while True:
+            pipe.send(work(pipe.recv()))
+
+
+def run_on_dask(jobs: Sequence[Job], address: str) -> Outcomes:
+    """Outcomes as they come. The scheduler gives the job of a lost worker to another."""
+    from distributed import Client, KilledWorker, as_completed
+
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
+    try:
+        client = Client(address, timeout=_CONNECT_S, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise PvinetError(
+            f"No Dask scheduler answers at '{address}' ({error}). Give the address that `dask scheduler` prints."
+        ) from None
+    with client:
+        if not client.nthreads():
+            print(f"Waiting for a worker. Start one with: dask worker {address} --nthreads 1", file=sys.stderr)
+        futures = {client.submit(run_job, job, pure=False): job for job in jobs}
+        for future in as_completed(futures, loop=client.loop):
+            try:
+                outcome = future.result()
+            except KilledWorker:
+                outcome = Outcome(error=_DIED)
+            except Exception as error:  # `run_job` catches its own, so this is the cluster's
+                cause = f"{type(error).__name__}: {error}"
+                outcome = Outcome(error=f"The cluster lost the job ({cause}). Check that it runs and has pvinet.")
+            yield futures[future], outcome

@@ -8,7 +8,7 @@ import numpy as np
 from pvinet import tables
 from pvinet.detector import Findings, Window
 from pvinet.events import SHORTEST_ARTEFACT_S, EventLog
-from pvinet.physiology.mechanics import MECHANICS, MechanicsEstimator
+from pvinet.physiology.mechanics import MechanicsEstimator
 from pvinet.scorer import Scorer
 from pvinet.tables import Table
 from rulebased import cycles
@@ -112,6 +112,7 @@ class Stretch:
         is_cycle = spans[:, INSPIRATION_END] >= 0
         findings = _masked(findings, is_cycle, spans[:, RISE] >= 0, artefact, self._labels)
         breaths = self._breaths(window, local[is_cycle], findings, artefact[is_cycle], ended)
+        breaths |= self._mechanics.measure(window, local[is_cycle], findings.effort, local[0, START], breaths)
 
         assisted = spans[is_cycle, RISE] >= 0
         self._log.add_inflations(spans[is_cycle][assisted, RISE : DROP + 1], findings.confidence[assisted])
@@ -128,7 +129,7 @@ class Stretch:
         delays = self._delays(np.where(spans >= 0, spans + window.start, -1), ended, kind == 0)
         numbers = np.concatenate([(findings.key_points + offset) / RATE_HZ, features, delays], axis=1).round(3) + 0.0
         start_s, end_s = (spans[:, : END + 1].T + offset) / RATE_HZ
-        breaths = {
+        return {
             "start_s": start_s,
             "end_s": end_s,
             "kind": _KINDS[kind],
@@ -140,8 +141,6 @@ class Stretch:
                 for label, values in zip(self._labels, findings.probability.round(3).T, strict=True)
             },
         }
-        mechanics = self._mechanics.measure(window, spans, findings, breaths)
-        return breaths | dict(zip(MECHANICS, mechanics.round(4).T + 0.0, strict=True))
 
     def _delays(self, spans: np.ndarray, ended: np.ndarray, triggered: np.ndarray) -> np.ndarray:
         """Seconds from the onset of each inflation's effort to its start, and from that effort's end to its cycling."""

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import pvinet
+from pvinet.physiology.mechanics import describe_mechanics
 from pvinet.tables import Table, length
 from rulebased.labels import ALARMS, EXCLUSIONS, INTERACTIONS, KINDS, RATE_HZ, TRIGGER_FAULTS
 
@@ -89,6 +90,7 @@ class Totals:
                 label: {"count": self._alarms[label], "per_hour": _ratio(3600 * self._alarms[label], duration_s)}
                 for label in ALARMS
             },
+            "mechanics": describe_mechanics(pipeline.scorer.options.weight_kg, pipeline.scorer.options.tube_mm),
             "warnings": warnings,
         }
 

@@ -1,4 +1,4 @@
-"""High-frequency oscillation, forced oscillation, diaphragm EMG and variability.
+"""Lung mechanics, high-frequency oscillation, forced oscillation, diaphragm EMG and variability.
 
 >>> from pvinet import physiology
 >>> physiology.measure_variability([1, 2, 4, 3, 5])["sd1"]
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from pvinet.physiology.emg_analysis import analyse_emg
     from pvinet.physiology.fot_analysis import analyse_fot
     from pvinet.physiology.hfov_analysis import analyse_hfov
+    from pvinet.physiology.mechanics_published import compare_groups, published_mechanics
     from pvinet.physiology.variability import measure_variability
 
 __all__ = [
@@ -21,9 +22,11 @@ __all__ = [
     "analyse_emg",
     "analyse_fot",
     "analyse_hfov",
+    "compare_groups",
     "emg_envelope",
     "find_efforts",
     "measure_variability",
+    "published_mechanics",
 ]
 
 # Imported on first use: scoring needs this package's lung mechanics, and should not wait for SciPy or matplotlib.
@@ -32,9 +35,11 @@ _HOMES = {
     "analyse_emg": "emg_analysis",
     "analyse_fot": "fot_analysis",
     "analyse_hfov": "hfov_analysis",
+    "compare_groups": "mechanics_published",
     "emg_envelope": "emg",
     "find_efforts": "emg",
     "measure_variability": "variability",
+    "published_mechanics": "mechanics_published",
 }
 
 

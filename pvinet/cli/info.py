@@ -29,21 +29,12 @@ def info(
     reading: ReadOptions,
 ) -> None:
     """Say what was understood of a recording: format, columns, units, rate, gaps and population."""
-    from pvinet.io import open_recording, read_log
+    from pvinet.io import open_recording
 
     try:
         opened = open_recording(recording, reading)
     except PvinetError as error:
-        try:
-            log = read_log(recording)
-        except PvinetError:
-            raise error from None
-        lines = [
-            ("Format", f"{log.device} log"),
-            ("Waveforms", f"none read. {error}"),
-            ("Start", _clock(log.start_time)),
-        ]
-        lines += _describe_log(log)
+        lines = _describe_log_alone(recording, error)
     else:
         lines = _describe(opened)
     for label, text in lines:
@@ -85,6 +76,23 @@ def _describe(recording: Recording) -> Lines:
         *(("Note", note) for note in recording.notes),
     ]
     return lines + (_describe_log(recording.log) if recording.log else [])
+
+
+def _describe_log_alone(path: Path, error: PvinetError) -> Lines:
+    """A log that has no waveforms. If it has some that are unreadable, or is no log, the error stands."""
+    from pvinet.io import read_log
+    from pvinet.io.draeger import kind_of
+    from pvinet.io.header import NoSamplesError
+
+    try:
+        log = read_log(path)
+    except PvinetError:
+        raise error from None
+    if not (log.device == "fabian" or isinstance(error, NoSamplesError) or "slow" in (kind_of(path.name) or "")):
+        raise error
+    waveforms = "none that pvinet can score; `pvinet audit` reads this log"
+    start = _clock(log.start_time)
+    return [("Format", f"{log.device} log"), ("Waveforms", waveforms), ("Start", start), *_describe_log(log)]
 
 
 def _describe_gaps(gaps: list[tuple[int, int]]) -> str:

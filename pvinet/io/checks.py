@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,10 +21,17 @@ LARGE_INFLATION_MBAR = 10.0
 MOST_SWINGS = 15
 
 
+class Vote(NamedTuple):
+    """What a window says of the sign of flow: +1 right, -1 inverted, 0 nothing. A `hint` earns only a note."""
+
+    sign: int
+    hint: int
+
+
 def checked(chunks: Iterator[Chunk], tally: Tally, options: ReadOptions) -> Iterator[Chunk]:
     """Pass chunks on, and raise if flow is inverted or if the recording turns out to be empty or flat."""
     lowest, highest = np.full(2, np.nan), np.full(2, np.nan)
-    votes: list[int] = []
+    votes: list[Vote] = []
     for chunk in chunks:
         if not (highest > lowest).all():
             lowest = np.fmin(lowest, [np.fmin.reduce(chunk.pressure), np.fmin.reduce(chunk.flow)])
@@ -33,6 +41,12 @@ def checked(chunks: Iterator[Chunk], tally: Tally, options: ReadOptions) -> Iter
             _check_sign(votes if len(votes) >= MOST_WINDOWS / 5 else [])
         yield chunk
     _check_sign(votes)
+    hints = [vote.hint for vote in votes]
+    if hints.count(-1) >= max(2, len(hints) / 2) and hints.count(-1) > 3 * hints.count(1):
+        tally.notes.append(
+            "Pressure tends to fall as flow rises, as on CPAP or with strong efforts. Look at a plot: "
+            "if flow is inverted instead, add --inspiration negative."
+        )
     for role, low in zip(("pressure", "flow"), lowest, strict=True):
         if np.isnan(low):
             raise PvinetError(f"The {role} column holds no usable values. Check --{role}-column and --{role}-unit.")
@@ -55,23 +69,31 @@ def check_possible(impossible_rows: int, rows: int) -> None:
         )
 
 
-def _votes(chunk: Chunk) -> Iterator[int]:
+def _votes(chunk: Chunk) -> Iterator[Vote]:
     """The sign in each window that has a signal."""
     count = len(chunk.flow) // WINDOW_SAMPLES
     pressure, flow = (
         signal[: count * WINDOW_SAMPLES].reshape(count, WINDOW_SAMPLES) for signal in (chunk.pressure, chunk.flow)
     )
     for window in np.flatnonzero((np.ptp(flow, axis=1) > 0) & (np.ptp(pressure, axis=1) >= 0)):
-        yield _sign(pressure[window], flow[window])
+        yield Vote(_sign(pressure[window], flow[window]), _hint(pressure[window], flow[window]))
 
 
-def _check_sign(votes: list[int]) -> None:
-    against = votes.count(-1)
-    if against >= 2 and against >= 0.3 * len(votes) and against > 9 * votes.count(1):
+def _check_sign(votes: list[Vote]) -> None:
+    signs = [vote.sign for vote in votes]
+    against = signs.count(-1)
+    if against >= 2 and against >= 0.3 * len(signs) and against > 9 * signs.count(1):
         raise PvinetError(
             "Flow seems inverted: gas leaves the patient while pressure rises. If inspiration is negative in this "
             "file, add --inspiration negative. If the sign is right, add --inspiration positive."
         )
+
+
+def _hint(pressure: np.ndarray, flow: np.ndarray) -> int:
+    """Whether pressure and flow change together over 80 ms. A ventilator's edges decide that, however small."""
+    rise, gain = pressure[8:] - pressure[:-8], flow[8:] - flow[:-8]
+    together = rise @ gain
+    return int(np.sign(together)) if abs(together) > 0.3 * np.linalg.norm(rise) * np.linalg.norm(gain) else 0
 
 
 def _sign(pressure: np.ndarray, flow: np.ndarray) -> int:

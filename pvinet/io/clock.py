@@ -94,7 +94,7 @@ def find_timing(columns: Sequence[Column], rows: Rows, decimal: str | None, opti
     stamps = _stamp_clock(columns, rows, chosen, options.date_order)
     numeric = [c for c in ([chosen] if chosen else named(columns, "time")) if _mostly(rows, c, is_number)]
     used = frozenset([*(c.index for c in [*numeric, *named(columns, "time")]), *(stamps.columns if stamps else ())])
-    notes = () if stamps is None or len(stamps.orders) < 2 else (_ambiguous_date(stamps.first_date),)
+    notes: tuple[str, ...] = () if stamps is None or len(stamps.orders) < 2 else (_ambiguous_date(stamps.first_date),)
     if options.rate_hz is not None:
         moment = _moment(stamps, rows[0]) if stamps else None
         notes += ("Rows were counted at the given rate, so gaps in their times are not seen.",) * bool(
@@ -197,7 +197,8 @@ def _stamp_seconds(text: str, orders: tuple[str, ...], first_date: str) -> float
     if stamp is None or stamp.time_s is None:
         return math.nan
     if not orders:
-        return math.nan if stamp.date_text else stamp.time_s
+        days = re.fullmatch(r"(?:([0-9]{1,3}) days?)?", stamp.date_text)  # as pandas writes a duration
+        return int(days[1] or 0) * DAY_S + stamp.time_s if days else math.nan
     if len(orders) == 1:
         moment = to_datetime(stamp, orders[0])
         return epoch_s(moment) if moment else math.nan

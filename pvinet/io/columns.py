@@ -57,6 +57,7 @@ _OTHER_SIGNAL = re.compile(
 _OTHER_TIME = re.compile(r"\b(insp\w*|exp\w*|rise|constant|zone|timezone|apno?ea)\b")
 _BRACKETED = re.compile(r"[\[({]([^\[\](){}]*)[\])}]")
 _LONGEST_NAME = 200
+_MOST_WORDS_IN_UNIT = 4
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,8 @@ def describe_column(index: int, name: str, unit: str = "") -> Column:
     for match in [match for match in reversed(bracketed) if unit_role(match[1])] or at_end:
         rest = f"{label[: match.start()].strip(' _')} {label[match.end() :].strip(' _')}".strip()
         return Column(index, name, rest or label, match[1].strip())
-    for start in [0, *(gap.end() for gap in re.finditer(r"[\W_]+|(?<=[a-z])(?=[A-Z])", label))]:
+    word_starts = [0, *(gap.end() for gap in re.finditer(r"[\W_]+|(?<=[a-z])(?=[A-Z])", label))]
+    for start in word_starts[-_MOST_WORDS_IN_UNIT:]:
         role = unit_role(label[start:])
         if role and (role != "time" or start == 0 or _WORDS["time"].search(_words(label[:start]))):
             return Column(index, name, re.sub(r"([\W_]+in)?[\W_]*$", "", label[:start]) or label, label[start:])

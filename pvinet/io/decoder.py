@@ -8,7 +8,7 @@ from pvinet.errors import PvinetError
 from pvinet.io.cells import shown
 from pvinet.io.header import HeaderFinder
 from pvinet.io.layout import Layout
-from pvinet.io.limits import MAX_LINE_BYTES
+from pvinet.io.limits import MAX_EMPTY_LINES, MAX_LINE_BYTES
 from pvinet.io.lines import LineBuffer, text_line, too_long
 from pvinet.io.parts import under_header
 from pvinet.io.rows import Parsed, is_cut, parse_block
@@ -47,6 +47,8 @@ class TextDecoder:
         self._waveforms = waveforms
         self._channels = channels
         self._in_bulk = in_bulk
+        # Words in an extra column must not bar the other channels.
+        self._refuses_unreadable = strict and not (channels and waveforms)
         self._buffer = LineBuffer(options.encoding, strict)
         self._finder = HeaderFinder(options, waveforms)
         self._head: list[bytes] = []
@@ -140,6 +142,7 @@ class TextDecoder:
 
     def _account(self, parsed: Parsed) -> int:
         """Count the unreadable lines up to the first header that changes the layout, and return the lines up to it."""
+        assert self.sampler is not None
         lost, lines, unreadable = self._lost, parsed.table.shape[1], []
         for index, line in parsed.unreadable:
             if self._strict and len(line) > MAX_LINE_BYTES:
@@ -147,6 +150,9 @@ class TextDecoder:
             before = self.layout, self._lost
             if not self._follow_header(line):
                 unreadable.append((index, line))
+                if self._refuses_unreadable and len(unreadable) > _MOST_UNREADABLE + self.sampler.rows + index / 2:
+                    self._count(unreadable)
+                    raise self._too_many_unreadable()
                 continue
             parsed.table[0, index] = np.nan
             if (self.layout, self._lost) != before:
@@ -178,10 +184,13 @@ class TextDecoder:
 
     def _check_readable(self, tolerated: int) -> None:
         assert self.sampler is not None
-        # Words in an extra column must not bar the other channels.
-        extras = self._channels and self._waveforms
-        if not extras and self._unreadable > max(tolerated, 1) and 2 * self._unreadable > self.sampler.rows:
-            raise PvinetError(
-                f"{self._unreadable:,} rows are unreadable, too many to trust the rest. The first is "
-                f"{self._first_unreadable}. Check the columns, and --decimal, --date-order or --encoding."
-            )
+        if self._line > MAX_EMPTY_LINES + 2 * self.sampler.rows + self._unreadable:
+            raise PvinetError(f"There are more empty lines than the limit of {MAX_EMPTY_LINES:,}. Delete them.")
+        if self._refuses_unreadable and self._unreadable > max(tolerated, 1, self.sampler.rows / 2):
+            raise self._too_many_unreadable()
+
+    def _too_many_unreadable(self) -> PvinetError:
+        return PvinetError(
+            f"{self._unreadable:,} rows or more are unreadable, too many to trust the rest. The first is "
+            f"{self._first_unreadable}. Check the columns, and --decimal, --date-order or --encoding."
+        )

@@ -250,18 +250,14 @@ def _by_second(measured: pd.DataFrame) -> pd.DataFrame:
 
 
 def _modes(texts: Sequence[Event]) -> pd.DataFrame:
+    """A mode is without volume guarantee, unless a "/VG" is logged with it or after it."""
+    words = [(time, (row.get("text") or row.get("id", "")).upper()) for time, row in texts]
     rows: list[tuple[float, str, bool]] = []
-    guarantee_at = -math.inf
-    for time, row in texts:
-        text = row.get("text") or row.get("id", "")
-        if mode := re.match(r"mode\s+([^\s/]+)", text, re.IGNORECASE):
-            guaranteed = "/VG" in text.upper() or (
-                0 <= time - guarantee_at < _TOGETHER_S and not (rows and time - rows[-1][0] < 2 * _TOGETHER_S)
-            )
-            rows.append((time, _MODES.get(mode[1].upper(), mode[1]), guaranteed))
-        elif "/VG" in text.upper():
-            guarantee_at = time
-            if rows:
-                began, name, _ = rows.pop() if time - rows[-1][0] <= _TOGETHER_S else (time, *rows[-1][1:])
-                rows.append((began, name, True))
+    # Of rows with the same stamp, the mode is taken first.
+    for time, text in sorted(words, key=lambda word: (word[0], not word[1].startswith("MODE"))):
+        if mode := re.match(r"MODE\s+([^\s/]+)", text):
+            rows.append((time, _MODES.get(mode[1], mode[1]), "/VG" in text))
+        elif "/VG" in text and rows:
+            began, name, _ = rows[-1]
+            rows.append((began if time - began <= _TOGETHER_S else time, name, True))
     return changes(long(rows, mode=str, volume_guarantee=bool).drop_duplicates("time_s", keep="last"))

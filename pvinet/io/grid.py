@@ -13,7 +13,7 @@ import numpy as np
 from pvinet.errors import PvinetError
 from pvinet.io.clock import Clock
 from pvinet.io.limits import MAX_SPAN_DAYS
-from pvinet.io.rate import estimate_rate
+from pvinet.io.rate import estimate_rate, refuse_interleaved
 from pvinet.io.stamps import DAY_S
 
 # A stamp further than this many samples from the count is off. Above a half, so that rounding cannot flip to and fro.
@@ -41,7 +41,7 @@ class TimeGrid:
         self._clock = clock
         self._strict = strict
         self._held: np.ndarray | None = None
-        self._window = self._longest_repeat = 0
+        self._window = self._slack = 0
         self._count = 0
         # How far the stamps are ahead of the count, and how much of that is not real time.
         self._shift = 0
@@ -59,7 +59,7 @@ class TimeGrid:
         """Take rows shaped (1 + signals, rows), seconds first. Give the numbers and values of the settled ones."""
         if self._held is not None:
             table, self._held = np.concatenate([self._held, table], axis=1), None
-        if self.origin_s is None and not self._calibrate(table[0], final):
+        if self.origin_s is None and not self._calibrate(table, final):
             self._held = table
             return np.empty(0, np.int64), table[1:, :0]
         numbers = np.arange(self._count, self._count + table.shape[1])
@@ -75,7 +75,8 @@ class TimeGrid:
             self._check(final)
         return numbers + shifts, table[1:, : len(numbers)]
 
-    def _calibrate(self, times: np.ndarray, final: bool) -> bool:
+    def _calibrate(self, table: np.ndarray, final: bool) -> bool:
+        times = table[0]
         if not len(times):
             return False
         count = 4 * FEWEST_WITNESSES
@@ -84,15 +85,22 @@ class TimeGrid:
             if found is None:
                 return False
             self.rate_hz, count = found
+            refuse_interleaved(table[:, :count])
         elif len(times) < count and not final:
             return False
-        head = times[:count]
-        self._longest_repeat = int(np.diff(np.flatnonzero(np.diff(head, prepend=np.inf, append=np.inf))).max())
-        self._window = max(round(PATIENCE_S * self.rate_hz), 2 * self._longest_repeat, 2 * FEWEST_WITNESSES)
-        origins = (head - np.arange(len(head)) / self.rate_hz)[: 2 * FEWEST_WITNESSES - 1]
-        typical = float(np.sort(origins)[len(origins) // 2])
-        self.origin_s = float(head[0]) if abs(head[0] - typical) <= LONGEST_REPEAT_S else typical
+        self._learn_stamps(times[:count])
         return True
+
+    def _learn_stamps(self, head: np.ndarray) -> None:
+        """From the first stamps: when the first row was sampled, and how far stamps stray with nothing amiss."""
+        self._slack = int(np.diff(np.flatnonzero(np.diff(head, prepend=np.inf, append=np.inf))).max())
+        self._window = max(round(PATIENCE_S * self.rate_hz), 2 * self._slack, 2 * FEWEST_WITNESSES)
+        origins = head - np.arange(len(head)) / self.rate_hz
+        early = np.sort(origins[: 2 * FEWEST_WITNESSES - 1])
+        typical = float(early[len(early) // 2])
+        self.origin_s = float(head[0]) if abs(head[0] - typical) <= LONGEST_REPEAT_S else typical
+        if (np.diff(head) < 0).any() and np.ptp(origins) < PATIENCE_S / 2:  # jitter of more than a sample
+            self.origin_s, self._slack = float(np.median(origins)), math.ceil(np.ptp(origins) * self.rate_hz)
 
     def _follow(self, ahead: np.ndarray, times: np.ndarray, final: bool) -> np.ndarray:
         """The shift of each row that is settled. It changes only when it must, to stay among the coming stamps."""
@@ -104,17 +112,21 @@ class TimeGrid:
         for row, low, high in zip(changes.tolist(), lowest[changes].tolist(), highest[changes].tolist(), strict=True):
             if low <= self._shift <= high:
                 continue
-            remaining = len(ahead) - row
-            if remaining < self._window:
+            if len(ahead) - row < self._window:
                 if not final:
                     steps = steps[:row]
                     break
-                # The last rows cannot show that a burst of stamps would have come back to the count.
-                in_burst = -self._window <= high - self._shift < 0 or 0 < low - self._shift < self._longest_repeat
-                if remaining < FEWEST_WITNESSES or in_burst:
+                step = min(max(self._shift, low), high) - self._shift
+                if not self._proven_at_end(step, self._count + row, len(ahead) - row):
                     continue
             steps[row] = self._step(int(low), int(high), float(times[row]), self._count + row)
         return first + np.cumsum(steps)
+
+    def _proven_at_end(self, step: float, count: int, witnesses: int) -> bool:
+        """The last rows cannot show that a burst of stamps would have come back to the count."""
+        if -self._window <= step < 0:
+            return self.repairs["repeated"] > 0.2 * count
+        return witnesses >= FEWEST_WITNESSES and abs(step) >= self._slack
 
     def _step(self, low: int, high: int, time_s: float, count: int) -> int:
         """Move the shift into a range, and return by how many samples real time has moved."""

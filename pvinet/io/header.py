@@ -7,7 +7,7 @@ from pvinet.io import devices
 from pvinet.io.cells import is_number, shown, split_cells
 from pvinet.io.columns import candidates, describe_column, unit_role
 from pvinet.io.layout import SEPARATORS, Layout, find_separator, split_head, too_wide
-from pvinet.io.limits import MAX_COLUMNS, MAX_TITLE_LINES
+from pvinet.io.limits import MAX_COLUMNS, MAX_TITLE_BYTES, MAX_TITLE_LINES
 from pvinet.read_options import ReadOptions
 
 # Enough rows to tell the separator, the decimal mark and the kind of time; few enough to start a live stream at once.
@@ -33,6 +33,7 @@ class HeaderFinder:
         self._header: int | None = None
         self._header_names_signals = False
         self._rows: list[int] = []
+        self._size = 0
         self._pb840 = False
         self._in_servo_settings = False
 
@@ -40,6 +41,7 @@ class HeaderFinder:
         """Take the next line. Once a layout is returned, the rows start at line `first_row_line`, counted from 0."""
         number = len(self._lines)
         self._lines.append(line)
+        self._size += len(line)
         if devices.FABIAN_LINE.match(line) and self._header is None:
             raise devices.fabian_log_error()
         if devices.PB840_BREATH.search(line) or devices.PB840_STAMP.match(line):
@@ -50,7 +52,11 @@ class HeaderFinder:
             self._sort(number, line)
         # Rows without a header may yet prove to be a PB-840 file that starts within a breath.
         known = self._pb840 or self._header_names_signals or self._fits_rows()
-        if (known and len(self._rows) >= HEAD_ROWS) or number >= MAX_TITLE_LINES + HEAD_ROWS:
+        if (
+            (known and len(self._rows) >= HEAD_ROWS)
+            or number >= MAX_TITLE_LINES + HEAD_ROWS
+            or self._size > MAX_TITLE_BYTES
+        ):
             return self.finish()
         return None
 
@@ -106,7 +112,7 @@ class HeaderFinder:
             return NoSamplesError("There is a header but no samples below it. Check that the export finished.")
         first = next(line for line in self._lines if not is_blank(line))
         return PvinetError(
-            f"No table of numbers was found in the first {MAX_TITLE_LINES:,} lines, which start {shown(first)}. "
+            f"No table of numbers was found near the top, which starts {shown(first)}. "
             "Give a ventilator's export, or a table with time, pressure and flow columns."
         )
 

@@ -5,6 +5,9 @@ MAX_LINE_BYTES = 1_000_000
 MAX_COLUMNS = 2_000
 # The settings that a Servo writes above its table take fewer than 100 lines.
 MAX_TITLE_LINES = 1_000
+MAX_TITLE_BYTES = 2_000_000
+# A spreadsheet can pad a table with empty rows to the full length of a sheet. One more is allowed for each sample.
+MAX_EMPTY_LINES = 1_100_000
 # The longest recordings in the literature last 28 days.
 MAX_SPAN_DAYS = 100
 # 100 days of Dräger text.

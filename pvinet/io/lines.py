@@ -107,8 +107,8 @@ def _marked_encoding(start: bytes) -> str | None:
 
 
 def _unmarked_wide_encoding(start: bytes) -> str | None:
-    pattern = [bool(byte) for byte in start[:_BYTES_TO_TELL_ENCODING]]
-    return {(True, False) * 4: "utf-16-le", (False, True) * 4: "utf-16-be"}.get(tuple(pattern))
+    filled = bytes(map(bool, start[:_BYTES_TO_TELL_ENCODING]))
+    return {b"\1\0" * 4: "utf-16-le", b"\0\1" * 4: "utf-16-be"}.get(filled)
 
 
 def _ends_in_return(data: bytes, final: bool) -> bool | None:

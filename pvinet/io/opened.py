@@ -84,7 +84,7 @@ def opened_table(layout: Layout, first: Sampler, read: TablePass, details: Mappi
 
 
 def _resampled(sampler: Sampler, runs: list[Run]) -> list[Chunk]:
-    check_possible(sampler.impossible, sampler.rows)
+    check_possible(sampler.misscaled, sampler.rows)
     return sampler.resample(runs)
 
 

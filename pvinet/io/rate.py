@@ -40,6 +40,16 @@ def estimate_rate(times: np.ndarray, final: bool) -> tuple[float, int] | None:
     return _uneven_rate(head), count
 
 
+def refuse_interleaved(table: np.ndarray) -> None:
+    """Rows that share each stamp are usually a burst of one signal. If they zigzag, they are several recordings."""
+    lengths = np.diff(np.flatnonzero(np.diff(table[0])))
+    if len(lengths) < _ENOUGH_TICKS / 2 or lengths.min() != lengths.max() or lengths[0] == 1:
+        return
+    values, lag = table[1:], lengths[0]
+    if np.nansum(np.abs(np.diff(values))) > 3 * np.nansum(np.abs(values[:, lag:] - values[:, :-lag])) > 0:
+        raise PvinetError(f"Each time has {lag} rows that do not continue each other. Save one recording to a file.")
+
+
 def _uneven_rate(times: np.ndarray) -> float:
     steps = np.diff(times)
     ticks = np.flatnonzero(steps) + 1
@@ -58,7 +68,7 @@ def _uneven_rate(times: np.ndarray) -> float:
     lag = max(1, len(ticks) // 5)
     periods_s = (times[ticks[lag:]] - times[ticks[:-lag]]) / (ticks[lag:] - ticks[:-lag]) if len(ticks) > 1 else steps
     period_s = float(np.median(periods_s))
-    if period_s < 1e-7 or np.mean(steps[ticks - 1] < 0) > 0.35:
+    if period_s < 1e-7 or np.mean(periods_s <= 0) > 0.3:
         raise PvinetError("The rows are not in order of time. Sort them from earliest to latest.")
     alike = periods_s[np.abs(periods_s / period_s - 1) < 0.1]
     return _usual(1 / float(alike.mean() if len(alike) else period_s), 0.02)

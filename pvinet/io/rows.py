@@ -43,7 +43,11 @@ def parse_lines(lines: Iterable[tuple[int, str]], layout: Layout) -> Parsed:
     no_sample = [math.nan] * (1 + len(indexes))
     numbers: list[float | None] = []
     unreadable = []
+    filler = None
     for number, line in lines:
+        if line == filler:
+            numbers += no_sample
+            continue
         cells = split_cells(line, separator)
         row = [clock.seconds(cells, decimal) if clock else 0.0]
         values = [to_number(cells[index], decimal) if index < len(cells) else math.nan for index in indexes]
@@ -52,6 +56,7 @@ def parse_lines(lines: Iterable[tuple[int, str]], layout: Layout) -> Parsed:
         if not damaged and (clock or values) and all(value == value for value in values):
             numbers += row + values
         elif _is_filler(line, layout):
+            filler = line
             numbers += no_sample
         elif merged or layout.markers or (not clock and _is_prose(cells)):
             numbers += no_sample

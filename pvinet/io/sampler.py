@@ -23,6 +23,7 @@ class Sampler:
         self.grid = TimeGrid(layout.timing.clock, layout.rate_hz, strict)
         self.rows = 0
         self.impossible = 0
+        self.misscaled = 0
         self.overlapping = 0
         self._covered_until_s: float | None = None
         self._layout = layout
@@ -60,6 +61,8 @@ class Sampler:
         impossible = np.abs(table[1:]) > (POSSIBLE if self._waveforms else 1e30)
         if impossible.any():
             self.impossible += int(impossible.any(axis=0).sum())
+            # A code for "no value" is always the same number, whereas a wrong unit gives many.
+            self.misscaled += int(impossible.any(axis=0).sum()) * (len(np.unique(table[1:][impossible])) > 3)
             table[1:][impossible] = np.nan
         numbers, values = self.grid.place(table, final)
         if self._builder is None:

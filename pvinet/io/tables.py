@@ -123,12 +123,8 @@ def _rows(lines: Sequence[str], separator: str, strict: bool = True) -> list[Row
     rows, line = [], 1
     try:
         for cells in reader:
-            if (
-                strict
-                and sum(cell.count("\n") for cell in cells)
-                and lines[line - 1].count('"') % 2
-                and ("".join(lines[line - 1 : reader.line_num]).count('"') % 2)
-            ):
+            spanned = lines[line - 1 : reader.line_num]
+            if strict and any("\n" in cell for cell in cells) and "".join(spanned).count('"') % 2:
                 raise csv.Error("a quotation mark is never closed")
             cells = [cell.strip().strip("\ufeff\x1a") for cell in cells]
             while cells and not cells[-1]:

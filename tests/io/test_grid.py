@@ -49,6 +49,7 @@ JITTER_S = np.random.default_rng(1).uniform(-0.006, 0.006, 400)
     "stamp",
     [
         pytest.param(lambda t: t + JITTER_S[round(t * 100)], id="jitter"),
+        pytest.param(lambda t: t + 5 * JITTER_S[round(t * 100)], id="jitter of several samples"),
         pytest.param(lambda t: round(t * 100) // 8 * 0.08, id="bursts"),
         pytest.param(lambda t: t // 0.015625 * 0.015625, id="coarse timer"),
         pytest.param(lambda t: 2.3 if 2 < t < 2.3 else t, id="backlog"),

@@ -56,6 +56,8 @@ SPELLINGS = {
     "index and other pressures": table(
         4, 100, f",Pes [mbar],PEEP [mbar],{HEADER}", lambda t, p, f: f"{round(t * 100)},{-p},5,{t},{p},{f}"
     ),
+    "durations": table(row=lambda t, p, f: f"0 days 00:00:{t:05.2f},{p},{f}"),
+    "full-width digits": PLAIN.replace("7", "７"),
     "gzip": gzip.compress(PLAIN.encode()),
     "zip": zipped(**{"data/infant.csv": PLAIN, "README.txt": "words", "__MACOSX/._infant.csv": "x"}),
 }
@@ -178,6 +180,8 @@ REFUSED = {
     "more cells": PLAIN.replace(".", ","),
     "1 samples a second": table(100, 1),
     "No table of numbers": "Dear colleague,\nthe file follows.\n",
+    "do not continue": table(row=lambda t, p, f: f"{t},{p},{f}\n{t},{p + 3},{2 * f}"),
+    "more empty lines": PLAIN + "\n" * 1_200_000,
     "PDF": b"%PDF-1.7",
     "too many to trust": table(row=lambda t, p, f: f"{t},{p},{f if t < 1 else 'error'}"),
     "limit of 1,000,000 bytes": b"7" * 1_100_000,
@@ -204,6 +208,18 @@ def test_damaged_rows_are_counted_and_bridged(save):
     assert_is_wave(recording, 3.99, tolerance=0.02)
     assert recording.skipped_rows == 3
     assert "line 102" in recording.notes[0]
+
+
+def test_a_code_for_no_value_is_missing(save):
+    recording = pvinet.read(save(table(row=lambda t, p, f: f"{t},{p},{-9999 if 1 <= t < 2 else f}")))
+    assert np.flatnonzero(np.isnan(recording.flow)).tolist() == list(range(100, 200))
+    assert "no airway can have, left as missing: 100" in recording.notes[0]
+
+
+def test_inverted_flow_at_a_low_inflating_pressure_gets_a_note(save):
+    recording = pvinet.read(save(table(15, row=lambda t, p, f: f"{t},{p / 5},{-f}")))
+    assert recording.duration_s == 15
+    assert "--inspiration negative" in recording.notes[0]
 
 
 def test_without_a_clock_empty_rows_keep_their_place(save):

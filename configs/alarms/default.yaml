@@ -1,0 +1,108 @@
+# Alarm settings. To change some, put only those in a file of your own and pass it with --alarms.
+#
+# Every alarm has:
+#   enabled    false silences it; it then no longer suppresses other alarms either
+#   priority   high, medium or low
+#   wait_s     how long its condition must have lasted
+#   clear_s    how long the condition must be gone before the episode ends
+# "Usual" always means this patient's own baseline. None of these numbers has been validated on patients.
+
+disconnection:
+  enabled: true
+  priority: high
+  wait_s: 2                   # a cough or a gasp pulls pressure down for less than this
+  clear_s: 2
+  peep_share: 0.5             # pressure is lost when its troughs are under this share of the usual PEEP,
+  trough_mbar: 3              # and under this, so that turning a high PEEP down is no alarm,
+  peak_share: 0.25            # and its peaks are under this share of the usual peak
+  without_peep_s: 3           # the wait while PEEP is unknown or zero, when only missing inflations can tell
+
+obstruction:
+  enabled: true
+  priority: high
+  wait_s: 4
+  clear_s: 2
+  flow_share: 0.12            # of the usual swing of flow; very stiff lungs still pass more
+  least_flow_l_per_min: 0.2   # a smaller swing is no flow, whatever is usual
+  inflations: 1               # that must have moved no gas: at slow rates a second one comes too late
+
+flow_sensor_fault:
+  enabled: true
+  priority: medium
+  wait_s: 6
+  clear_s: 5
+  offset_share: 0.15          # mean flow, as a share of the usual swing, that counts as drift
+  inward_s: 11                # suction also draws gas in, so without the network inward drift must outlast it
+
+signal_lost:
+  enabled: true
+  priority: medium
+  wait_s: 3                   # loggers drop a second or two now and then
+  clear_s: 1
+
+large_leak:
+  enabled: true
+  priority: medium
+  wait_s: 30                  # also the time over which leak is measured
+  clear_s: 15
+  leak_percent: 50
+  clear_percent: 40
+
+circuit_water:
+  enabled: true
+  priority: low
+  wait_s: 15
+  clear_s: 15
+  ripple_l_per_min: 0.15      # the smallest ripple, from crest to trough: above the sensor's noise and steps
+  ripples_per_s: 1.5          # quick turns of flow, averaged over ten seconds
+
+apnoea:
+  enabled: true
+  priority: low               # always high when there are no inflations either
+  wait_s: 20
+  clear_s: 5
+  breathing_per_min: 15       # with fewer efforts beforehand, the patient was not breathing anyway
+  no_breath_s: 20             # the wait when there are no inflations either
+
+low_ventilation:
+  enabled: true
+  priority: medium
+  wait_s: 60                  # also the time over which minute volume is measured
+  clear_s: 20
+  change_percent: 30
+  clear_percent: 20
+
+high_ventilation:
+  enabled: true
+  priority: medium
+  wait_s: 60
+  clear_s: 20
+  change_percent: 30
+  clear_percent: 20
+
+asynchrony_surge:
+  enabled: true
+  priority: low
+  wait_s: 180                 # also the time over which interactions are counted
+  clear_s: 30
+  rise_percent: 20            # percentage points of breaths, for any interaction or for trigger faults alone
+  clear_percent: 10
+
+baseline:
+  shortest_s: 60              # of undisturbed signal, before anything is compared with it
+  memory_s: 1800              # long, so that a slow decline still stands out
+  forget_after_s: 600         # after a longer gap or oscillation, the settings or even the patient may be others
+
+# What differs for adults, who breathe more slowly, pause for longer, and often rest on the ventilator.
+adult:
+  disconnection: {wait_s: 2, without_peep_s: 12}
+  obstruction: {wait_s: 6, least_flow_l_per_min: 4, inflations: 2}   # one rise without flow is an occlusion manoeuvre
+  flow_sensor_fault: {wait_s: 10, inward_s: 15}
+  signal_lost: {wait_s: 4}
+  large_leak: {wait_s: 45}
+  circuit_water: {wait_s: 20, ripple_l_per_min: 3}
+  apnoea: {wait_s: 60, breathing_per_min: 6, no_breath_s: 30}
+  low_ventilation: {wait_s: 120}
+  high_ventilation: {wait_s: 120}
+  asynchrony_surge: {wait_s: 270, rise_percent: 30, clear_percent: 15}   # fewer breaths make a noisier share
+  baseline: {shortest_s: 180}

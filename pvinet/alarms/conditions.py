@@ -1,0 +1,157 @@
+"""Evidence for the alarms that show within seconds: the signal's own signs, joined with the detector's marks.
+
+Either can raise an alarm. The signs need no mark; a mark counts only where the signal makes it possible.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pvinet.alarms import machine as m
+from pvinet.alarms import tallies as c
+from pvinet.alarms.machine import ABSENT, DOUBTFUL
+from pvinet.alarms.settings import Sections
+from rulebased import ticks as t
+from rulebased.cycles import ARTEFACT, CONDITION_MARKS, HFOV
+from rulebased.kernels import kernel, subroutine
+from rulebased.labels import CONDITIONS, RATE_HZ
+from rulebased.ticks import TICK_S
+
+# What the trends may make of a tick.
+READABLE, FAULTY, OSCILLATING = range(3)
+
+_MARKS = np.array([CONDITION_MARKS[name] for name in CONDITIONS])
+# A mark may flicker. It counts while it has been set for most of the last few ticks.
+_MARK_WEIGHT = np.array([0.6, 0.4, 0.25, 0.1, 0.12])
+# Efforts are counted over about this long to tell whether the patient breathes.
+_BREATHING_MEMORY_S = 60.0
+# An apnoea is over at this many efforts in a row, each within `_EFFORTS_APART_S` of the last.
+_EFFORTS_TO_RESUME = 3
+_EFFORTS_APART_S = 10.0
+_OSCILLATION_S = 3.0
+
+
+class _Limits(NamedTuple):
+    inward_s: float
+    ripples_per_s: float
+    apnoea_s: float
+    no_breath_s: float
+    breathing_per_min: float
+
+
+_STATE = np.dtype(
+    [
+        *((name, np.float64, len(CONDITIONS)) for name in ("mark_share", "marked_s")),
+        *((name, np.float64) for name in ("missing_s", "effort_s", "judged_s", "efforts_per_min", "breathing_per_min")),
+        *((name, np.float64) for name in ("in_a_row", "unread_s", "apnoeic")),
+    ]
+)
+
+
+class Conditions:
+    """Follows one patient's ticks."""
+
+    def __init__(self, settings: Sections) -> None:
+        apnoea = settings["apnoea"]
+        self._limits = _Limits(
+            settings["flow_sensor_fault"]["inward_s"],
+            settings["circuit_water"]["ripples_per_s"],
+            apnoea["wait_s"],
+            apnoea["no_breath_s"],
+            apnoea["breathing_per_min"],
+        )
+        self._state = np.zeros(1, _STATE)
+
+    def push(
+        self, ticks: np.ndarray, signs: np.ndarray, marks: np.ndarray, tallies: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Evidence as ticks by alarms, `DOUBTFUL` for the trends; and per tick `READABLE`, `FAULTY` or `OSCILLATING`."""
+        evidence, quality = np.empty((len(ticks), m.COUNT)), np.empty(len(ticks), np.int64)
+        _weigh(ticks, signs, marks, tallies, self._limits, self._state, evidence, quality)
+        return evidence, quality
+
+
+@kernel
+def _weigh(
+    ticks: np.ndarray,
+    signs: np.ndarray,
+    marks: np.ndarray,
+    tallies: np.ndarray,
+    limits: _Limits,
+    states: np.ndarray,
+    evidence: np.ndarray,
+    quality: np.ndarray,
+) -> None:
+    state = states[0]
+    shares, marked_s = state["mark_share"], state["marked_s"]
+    for k in range(len(ticks)):
+        sign, out, present = signs[k], evidence[k], ticks[k, t.PRESENT] > 0
+        for alarm in range(m.COUNT):
+            out[alarm] = DOUBTFUL
+        state["missing_s"] = out[m.SIGNAL_LOST] = ABSENT if present else state["missing_s"] + TICK_S
+        quality[k] = FAULTY
+        if present:
+            for condition in range(len(_MARKS)):
+                is_set = 1.0 if marks[k] & _MARKS[condition] else 0.0
+                # Without the last term, a share would dwindle into numbers so small that processors slow down.
+                shares[condition] += _MARK_WEIGHT[condition] * (is_set - shares[condition]) + 1e-9
+                marked_s[condition] = marked_s[condition] + TICK_S if shares[condition] > 0.5 else 0.0
+            oscillating = sign["oscillating_s"] >= _OSCILLATION_S or marks[k] & HFOV > 0
+            quality[k] = _weigh_faults(sign, marked_s, oscillating, limits, out)
+        unread = quality[k] != READABLE or marks[k] & ARTEFACT > 0
+        _weigh_apnoea(ticks[k, t.END_S], sign, tallies[k], unread, limits, state, out)
+        if quality[k] == OSCILLATING:
+            out[m.APNOEA] = out[m.NO_BREATH] = state["apnoeic"] = ABSENT
+
+
+@subroutine
+def _weigh_faults(sign: Any, marked_s: np.ndarray, oscillating: bool, limits: _Limits, out: np.ndarray) -> int:
+    out[m.DISCONNECTION] = max(sign["lost_s"], min(marked_s[m.DISCONNECTION], sign["sagging_s"]))
+    if out[m.DISCONNECTION]:
+        return FAULTY
+    marked = 0.0 if sign["stuck_s"] or oscillating else min(marked_s[m.OBSTRUCTION], sign["weak_s"])
+    out[m.OBSTRUCTION] = max(sign["blocked_s"], marked if sign["uninflated_s"] < marked else 0.0)
+
+    outward = sign["offset_s"] if sign["mean_flow"] < 0 else 0.0
+    inward = sign["one_way_s"] if sign["one_way_s"] >= limits.inward_s and not marked_s[m.LARGE_LEAK] else 0.0
+    drifting = max(outward, inward, min(marked_s[m.FLOW_SENSOR_FAULT], sign["offset_s"]))
+    out[m.FLOW_SENSOR_FAULT] = max(sign["stuck_s"], drifting)
+    # Between two inflations nothing shows whether gas would move.
+    for alarm in (m.OBSTRUCTION, m.FLOW_SENSOR_FAULT):
+        if not out[alarm] and (sign["still_s"] or (sign["weak_s"] if alarm == m.OBSTRUCTION else sign["one_way_s"])):
+            out[alarm] = DOUBTFUL
+    if out[m.OBSTRUCTION] > 0 or out[m.FLOW_SENSOR_FAULT] > 0:
+        return FAULTY
+
+    out[m.NO_BREATH] = sign["breathless_s"] if sign["breathless_s"] > limits.no_breath_s / 2 else ABSENT
+    ripples = sign["ripples_per_s"] / limits.ripples_per_s
+    if oscillating:
+        out[m.CIRCUIT_WATER] = ABSENT
+        return OSCILLATING
+    if ripples >= 1 or marked_s[m.CIRCUIT_WATER]:
+        out[m.CIRCUIT_WATER] = max(marked_s[m.CIRCUIT_WATER], TICK_S)
+    else:
+        out[m.CIRCUIT_WATER] = DOUBTFUL if ripples >= 0.5 else ABSENT
+    return READABLE
+
+
+@subroutine
+def _weigh_apnoea(
+    now_s: float, sign: Any, tally: np.ndarray, unread: bool, limits: _Limits, state: Any, out: np.ndarray
+) -> None:
+    state["judged_s"] = max(state["judged_s"], tally[c.JUDGED_UNTIL] / RATE_HZ)
+    state["efforts_per_min"] += (60 * tally[c.EFFORTS] - TICK_S * state["efforts_per_min"]) / _BREATHING_MEMORY_S + 1e-9
+    state["unread_s"] += TICK_S * unread
+    if tally[c.EFFORTS]:
+        effort_s = tally[c.EFFORT_UNTIL] / RATE_HZ
+        state["in_a_row"] = tally[c.EFFORTS] + state["in_a_row"] * (effort_s - state["effort_s"] < _EFFORTS_APART_S)
+        state["effort_s"], state["unread_s"], state["breathing_per_min"] = effort_s, 0.0, state["efforts_per_min"]
+        state["apnoeic"] *= state["in_a_row"] < _EFFORTS_TO_RESUME
+    # Efforts become known only as their cycle ends, so time counts up to there, or for as long as nothing has moved.
+    seen_s = now_s if sign["weak_s"] >= now_s - state["judged_s"] else state["judged_s"]
+    silent_s = seen_s - state["effort_s"]
+    was_breathing = state["breathing_per_min"] >= limits.breathing_per_min
+    if was_breathing and silent_s >= limits.apnoea_s and state["unread_s"] < silent_s / 2 and not unread:
+        state["apnoeic"], out[m.APNOEA] = 1.0, now_s - state["effort_s"]
+    else:
+        out[m.APNOEA] = DOUBTFUL if state["apnoeic"] else ABSENT

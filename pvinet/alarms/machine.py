@@ -1,0 +1,112 @@
+"""The state machine that turns evidence into episodes. Each alarm goes through it on its own:
+
+    quiet --present--> pending --present, and has lasted wait_s--> sounding --absent for clear_s--> quiet
+                          |  absent: back to quiet
+                          +--> explained by another alarm: silent, and pending again once that one is over
+
+Evidence between the levels that raise and clear an alarm is `DOUBTFUL`, and changes nothing: that is the hysteresis.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from rulebased.kernels import kernel, subroutine
+from rulebased.labels import ALARMS
+from rulebased.ticks import TICK_S
+
+(
+    DISCONNECTION,
+    OBSTRUCTION,
+    FLOW_SENSOR_FAULT,
+    LARGE_LEAK,
+    CIRCUIT_WATER,
+    SIGNAL_LOST,
+    APNOEA,
+    LOW_VENTILATION,
+    HIGH_VENTILATION,
+    ASYNCHRONY_SURGE,
+    NO_BREATH,
+) = range(11)
+# Apnoea without inflations is an alarm of its own here, so that it sounds anew when a harmless apnoea turns into it.
+LABELS = (*ALARMS, "apnoea")
+COUNT = len(LABELS)
+
+# Evidence is the number of seconds for which a condition is known to have held, or one of these.
+ABSENT, DOUBTFUL = 0.0, -1.0
+
+QUIET, PENDING, SOUNDING = range(3)
+RAISED, ENDED = range(2)
+
+_TRENDS = (LOW_VENTILATION, HIGH_VENTILATION, ASYNCHRONY_SURGE)
+# What else each cause brings about.
+_CONSEQUENCES = {
+    DISCONNECTION: (OBSTRUCTION, FLOW_SENSOR_FAULT, NO_BREATH, LARGE_LEAK, CIRCUIT_WATER, APNOEA, *_TRENDS),
+    OBSTRUCTION: (FLOW_SENSOR_FAULT, NO_BREATH, LARGE_LEAK, CIRCUIT_WATER, APNOEA, *_TRENDS),
+    FLOW_SENSOR_FAULT: (LARGE_LEAK, CIRCUIT_WATER, APNOEA, *_TRENDS),
+    NO_BREATH: (LARGE_LEAK, APNOEA, *_TRENDS),
+    LARGE_LEAK: (APNOEA, *_TRENDS),
+    CIRCUIT_WATER: (APNOEA, *_TRENDS),
+    APNOEA: _TRENDS,
+    HIGH_VENTILATION: (ASYNCHRONY_SURGE,),
+}
+_EXPLAINS = np.array([[other in _CONSEQUENCES.get(cause, ()) for other in range(COUNT)] for cause in range(COUNT)])
+# Nothing else can be read under these. Any other cause explains only what began with it: a leak that has been there
+# for an hour must not hide lungs that stiffen now.
+_BLINDING = np.isin(np.arange(COUNT), (DISCONNECTION, OBSTRUCTION, FLOW_SENSOR_FAULT, NO_BREATH))
+_TOGETHER_S = 90.0
+
+_STATE = np.dtype([("stage", np.int64), ("start_s", np.float64), ("absent_s", np.float64)])
+
+
+class Machine:
+    """One patient's alarm states."""
+
+    def __init__(self, settings: Mapping[str, Mapping[str, Any]]) -> None:
+        sections = [settings[label] for label in LABELS]
+        waits = [section["wait_s"] for section in sections]
+        waits[NO_BREATH] = settings["apnoea"]["no_breath_s"]
+        self._wait_s = np.where([section["enabled"] for section in sections], waits, np.inf)
+        self._clear_s = np.array([section["clear_s"] for section in sections])
+        self._states = np.zeros(COUNT, _STATE)
+
+    def push(self, end_s: np.ndarray, evidence: np.ndarray) -> list[tuple[int, int, int, float]]:
+        """Take in ticks by alarms of evidence. Returns (tick, alarm, RAISED or ENDED, when its condition began)."""
+        return _run(evidence, end_s, self._wait_s, self._clear_s, self._states)
+
+    def reset(self, alarm: int) -> None:
+        self._states["stage"][alarm] = QUIET
+
+
+@kernel
+def _run(
+    evidence: np.ndarray, end_s: np.ndarray, wait_s: np.ndarray, clear_s: np.ndarray, states: np.ndarray
+) -> list[tuple[int, int, int, float]]:
+    changes = []
+    for k in range(len(evidence)):
+        for alarm in range(COUNT):
+            state, held_s = states[alarm], evidence[k, alarm]
+            if state["stage"] == SOUNDING:
+                state["absent_s"] = 0.0 if held_s > 0 else state["absent_s"] + TICK_S * (held_s == ABSENT)
+                if state["absent_s"] >= clear_s[alarm]:
+                    state["stage"] = QUIET
+                    changes.append((k, alarm, ENDED, state["start_s"]))
+            elif held_s == ABSENT:
+                state["stage"] = QUIET
+            elif held_s > 0:
+                if state["stage"] == QUIET:
+                    state["stage"], state["start_s"] = PENDING, end_s[k] - held_s
+                if end_s[k] - state["start_s"] >= wait_s[alarm] and not _is_explained(alarm, states, wait_s):
+                    state["stage"], state["absent_s"] = SOUNDING, 0.0
+                    changes.append((k, alarm, RAISED, state["start_s"]))
+    return changes
+
+
+@subroutine
+def _is_explained(alarm: int, states: np.ndarray, wait_s: np.ndarray) -> bool:
+    for cause in range(COUNT):
+        if _EXPLAINS[cause, alarm] and states[cause]["stage"] == SOUNDING:
+            if _BLINDING[cause] or states[alarm]["start_s"] - states[cause]["start_s"] < _TOGETHER_S:
+                return True
+    return False

@@ -1,0 +1,216 @@
+"""Faults of circuit and sensor, from the signal alone. No detector has a say here, so none can silence them.
+
+Each tick is compared with the patient's usual PEEP, peak pressure and swing of flow. Those are learnt from epochs of
+a few breaths, and never from one that holds a sign of a fault.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rulebased import ticks as t
+from rulebased.cycles import TEMPO
+from rulebased.kernels import kernel, subroutine
+from rulebased.ticks import TICK_S
+
+
+class FaultLimits(NamedTuple):
+    """`configs/alarms/default.yaml` explains these."""
+
+    peep_share: float
+    trough_mbar: float
+    peak_share: float
+    without_peep_s: float
+    flow_share: float
+    least_flow_l_per_min: float
+    inflations: float
+    offset_share: float
+
+
+# What is found at each tick. Times say for how long something has been so, and are 0 when it is not.
+SIGNS = np.dtype(
+    [
+        (name, np.float64)
+        for name in (
+            "lost_s",  # pressure is lost
+            "sagging_s",  # its troughs are well under PEEP: not proof, but what a disconnection must show
+            "blocked_s",  # flow is about zero although pressure is delivered
+            "stuck_s",  # the same at a flow other than zero
+            "still_s",  # flow does not move, whatever pressure does
+            "weak_s",  # flow moves little: not proof, but what an obstruction must show
+            "offset_s",  # mean flow is far from zero
+            "one_way_s",  # and flow hardly ever reverses
+            "breathless_s",  # neither an inflation nor a breath
+            "uninflated_s",
+            "oscillating_s",
+            "ripples_per_s",
+            "mean_flow",  # L/min, over the last breaths
+            "still_swing",  # L/min, while flow does not move
+            "usual_peep",  # mbar; like the next two, 0 until it is known
+            "usual_peak",
+            "usual_swing",  # L/min, from peak inflow to peak outflow
+        )
+    ]
+)
+_STATE = np.dtype(
+    [
+        (name, np.float64)
+        for name in (
+            *("low_s", "since_trough_s", "oscillations"),
+            *("still_low", "still_high", "still_sum", "still_rises", "last_flow_low", "last_flow_high"),
+            *("filled", "suspect", "pressure_epochs", "flow_epochs"),
+        )
+    ]
+)
+
+# Times for newborns. An epoch holds an inflation even at the slowest rates; troughs come at least this often.
+_EPOCH_S = 4.0
+_TROUGH_EVERY_S = 1.0
+_MEAN_FLOW_S = 1.5
+_RIPPLE_MEMORY_S = 5.0
+_EPOCHS_REMEMBERED = 75
+# Below this, lost pressure cannot be told from an expiration; and with no baseline, inflations reach the second.
+_LEAST_PEEP_MBAR = 2.0
+_LEAST_PEAK_MBAR = 5.0
+_SAGGING_SHARE = 0.7
+# Shares of the usual swing. A smaller one than the first is no breath, and is not learnt from.
+_WEAK_SHARE = 0.3
+_STUCK_SHARE = 0.07
+_REVERSAL_SHARE = 0.1
+# Turns of pressure per tick, smoothed. Oscillation at 4 Hz makes four.
+_OSCILLATING = 2.5
+
+
+class FaultFinder:
+    """Follows one patient's ticks."""
+
+    def __init__(self, population: str, limits: FaultLimits) -> None:
+        self._limits, self._tempo = limits, TEMPO[population]
+        self._state, self._latest = np.zeros(1, _STATE), np.zeros(1, SIGNS)
+        self._epoch = np.zeros((round(_EPOCH_S * self._tempo / TICK_S), t.COLUMNS))
+
+    def push(self, ticks: np.ndarray) -> np.ndarray:
+        """The `SIGNS` of each tick. One without samples repeats those of the tick before."""
+        signs = np.empty(len(ticks), SIGNS)
+        _find(ticks, self._limits, self._tempo, self._state, self._latest, self._epoch, signs)
+        return signs
+
+
+@kernel
+def _find(
+    ticks: np.ndarray,
+    limits: FaultLimits,
+    tempo: float,
+    states: np.ndarray,
+    latest: np.ndarray,
+    epoch: np.ndarray,
+    signs: np.ndarray,
+) -> None:
+    state, now = states[0], latest[0]
+    for k in range(len(ticks)):
+        tick = ticks[k]
+        if tick[t.PRESENT]:
+            _watch_oscillation(tick, state, now)
+            _watch_pressure(tick, limits, tempo, state, now)
+            _watch_stillness(tick, limits, state, now)
+            _watch_motion(tick, limits, tempo, state, now)
+            for column in range(t.COLUMNS):
+                epoch[int(state["filled"]), column] = tick[column]
+            state["filled"] += 1
+            state["suspect"] += now["lost_s"] + now["blocked_s"] + now["stuck_s"]
+            if state["filled"] == len(epoch):
+                if not state["suspect"]:
+                    _learn(epoch, limits, state, now)
+                state["filled"] = state["suspect"] = 0
+        signs[k] = now
+
+
+@subroutine
+def _longer(seconds: float, holds: bool) -> float:
+    return seconds + TICK_S if holds else 0.0
+
+
+@subroutine
+def _watch_oscillation(tick: np.ndarray, state: Any, now: Any) -> None:
+    state["oscillations"] += 0.5 * (min(tick[t.OSCILLATIONS], 2.4 * _OSCILLATING) - state["oscillations"])
+    now["oscillating_s"] = _longer(now["oscillating_s"], state["oscillations"] > _OSCILLATING)
+    now["ripples_per_s"] += (tick[t.RIPPLES] - TICK_S * now["ripples_per_s"]) / _RIPPLE_MEMORY_S
+
+
+@subroutine
+def _watch_pressure(tick: np.ndarray, limits: FaultLimits, tempo: float, state: Any, now: Any) -> None:
+    peep, high = now["usual_peep"], tick[t.PRESSURE_HIGH]
+    low = tick[t.PRESSURE] if now["oscillating_s"] else tick[t.PRESSURE_LOW]
+    has_peep = peep >= _LEAST_PEEP_MBAR
+    trough = min(limits.peep_share * peep, limits.trough_mbar) if has_peep else _LEAST_PEEP_MBAR
+    peak = max(limits.peak_share * now["usual_peak"], trough) if state["pressure_epochs"] else _LEAST_PEAK_MBAR
+    state["since_trough_s"] = _longer(state["since_trough_s"], low >= trough)
+    # What is left of an inflation may lift a whole tick above the trough, but cannot begin a loss.
+    troughs = state["since_trough_s"] <= (_TROUGH_EVERY_S * tempo if state["low_s"] else 0.0)
+    state["low_s"] = _longer(state["low_s"], troughs and high < peak)
+    now["lost_s"] = state["low_s"] if has_peep or state["low_s"] >= limits.without_peep_s else 0.0
+    sagging = has_peep and low < _SAGGING_SHARE * peep and high < max(peep, 2 * peak)
+    now["sagging_s"] = _longer(now["sagging_s"], sagging)
+
+
+@subroutine
+def _watch_stillness(tick: np.ndarray, limits: FaultLimits, state: Any, now: Any) -> None:
+    largest = max(limits.flow_share * now["usual_swing"], limits.least_flow_l_per_min)
+    low, high = min(state["still_low"], tick[t.FLOW_LOW]), max(state["still_high"], tick[t.FLOW_HIGH])
+    if not now["still_s"] or high - low >= largest:
+        low, high = tick[t.FLOW_LOW], tick[t.FLOW_HIGH]
+        now["still_s"] = state["still_sum"] = state["still_rises"] = 0
+    now["still_s"] = _longer(now["still_s"], high - low < largest and not now["oscillating_s"])
+    state["still_low"], state["still_high"], now["still_swing"] = low, high, high - low
+    state["still_sum"] += TICK_S * (tick[t.INFLOW] - tick[t.OUTFLOW])
+    # Rises count from the next tick on: flow may lag, and would then have had no time to answer.
+    pushed = now["still_s"] > 0 and state["still_rises"] >= limits.inflations
+    off_zero = abs(state["still_sum"]) > now["still_s"] * max(
+        _STUCK_SHARE * now["usual_swing"], 0.75 * limits.least_flow_l_per_min
+    )
+    now["blocked_s"] = now["still_s"] if pushed and not off_zero else 0.0
+    now["stuck_s"] = now["still_s"] if pushed and off_zero else 0.0
+    # Pressure also rises when an effort against a closed valve ends, but then only back to PEEP.
+    if tick[t.PRESSURE_HIGH] > now["usual_peep"] + t.RISE_MBAR / 2:
+        state["still_rises"] += tick[t.RISES]
+
+
+@subroutine
+def _watch_motion(tick: np.ndarray, limits: FaultLimits, tempo: float, state: Any, now: Any) -> None:
+    usual, least = now["usual_swing"], limits.least_flow_l_per_min
+    swing = max(tick[t.FLOW_HIGH], state["last_flow_high"]) - min(tick[t.FLOW_LOW], state["last_flow_low"])
+    state["last_flow_low"], state["last_flow_high"] = tick[t.FLOW_LOW], tick[t.FLOW_HIGH]
+    weak = swing < max(_WEAK_SHARE * usual, 2 * least) and not now["oscillating_s"]
+    now["weak_s"] = _longer(now["weak_s"], weak)
+    now["uninflated_s"] = _longer(now["uninflated_s"], not tick[t.RISES] and not now["oscillating_s"])
+    now["breathless_s"] = min(now["weak_s"], now["uninflated_s"])
+
+    now["mean_flow"] += TICK_S / (_MEAN_FLOW_S * tempo) * (tick[t.INFLOW] - tick[t.OUTFLOW] - now["mean_flow"])
+    offset = usual > 0 and abs(now["mean_flow"]) > limits.offset_share * usual
+    now["offset_s"] = _longer(now["offset_s"], offset)
+    now["one_way_s"] = _longer(now["one_way_s"], offset and tick[t.FLOW_LOW] > -_REVERSAL_SHARE * usual)
+
+
+@subroutine
+def _learn(epoch: np.ndarray, limits: FaultLimits, state: Any, now: Any) -> None:
+    mean, peak, flow_low, flow_high = 0.0, -math.inf, math.inf, -math.inf
+    for tick in epoch:
+        mean, peak = mean + tick[t.PRESSURE] / len(epoch), max(peak, tick[t.PRESSURE_HIGH])
+        flow_low, flow_high = min(flow_low, tick[t.FLOW_LOW]), max(flow_high, tick[t.FLOW_HIGH])
+    if peak < _LEAST_PEAK_MBAR and mean < _LEAST_PEEP_MBAR:
+        return
+    total = count = 0.0
+    for tick in epoch:
+        if tick[t.PRESSURE_LOW] <= mean:
+            total, count = total + tick[t.PRESSURE_LOW], count + 1
+    state["pressure_epochs"] = min(state["pressure_epochs"] + 1, _EPOCHS_REMEMBERED)
+    peep = mean if now["oscillating_s"] or not count else total / count
+    now["usual_peep"] += (peep - now["usual_peep"]) / state["pressure_epochs"]
+    now["usual_peak"] += (peak - now["usual_peak"]) / state["pressure_epochs"]
+
+    swing, usual = flow_high - flow_low, now["usual_swing"]
+    if swing >= max(_WEAK_SHARE * usual, 2 * limits.least_flow_l_per_min) and not now["oscillating_s"]:
+        state["flow_epochs"] = min(state["flow_epochs"] + 1, _EPOCHS_REMEMBERED)
+        # A cough must not count for more than a deep breath.
+        now["usual_swing"] += ((min(swing, 2 * usual) if usual else swing) - usual) / state["flow_epochs"]

@@ -1,0 +1,126 @@
+"""Half-second summaries of pressure and flow, which is all that alarms need of the waveform.
+
+Ticks lie on a grid that starts with the recording, so they do not depend on how the signal arrives.
+"""
+
+import math
+
+import numpy as np
+
+from rulebased.cycles import TEMPO
+from rulebased.kernels import kernel, subroutine
+from rulebased.labels import RATE_HZ
+
+TICK = RATE_HZ // 2
+TICK_S = TICK / RATE_HZ
+
+# Columns of a tick, in seconds, mbar and L/min. Highs and lows are those of 0.1 s means, which noise hardly moves.
+(
+    END_S,
+    PRESENT,  # 1 if at least half of its samples are; otherwise all that follows is 0
+    PRESSURE,
+    PRESSURE_LOW,
+    PRESSURE_HIGH,
+    RISES,  # of pressure, as at the start of an inflation
+    FLOW_LOW,
+    FLOW_HIGH,
+    INFLOW,  # mean of the inward part of flow
+    OUTFLOW,
+    LUNG_INFLOW,  # the same without the leak
+    LUNG_OUTFLOW,
+    RIPPLES,  # quick turns of flow in a row, as water makes
+    OSCILLATIONS,  # the same for large turns of pressure, as high-frequency ventilation makes
+) = range(14)
+COLUMNS = OSCILLATIONS + 1
+
+# Volume guarantee turns inflations down to about 2 mbar.
+RISE_MBAR = 1.2
+_OSCILLATION_MBAR = 2.0
+# Half a wave at 3.5 Hz, which is faster than any heartbeat. An inflation's edge rings for fewer turns than these.
+_QUICK_SAMPLES = 14
+_TURNS_IN_A_ROW = 3
+_STEP = RATE_HZ // 10
+# Leak is taken to follow pressure, at the ratio of their means over this long (for newborns): a few breaths.
+_LEAK_MEMORY_S = 3.0
+
+
+class Ticker:
+    """Summarises consecutive whole ticks."""
+
+    def __init__(self, population: str, ripple_l_per_min: float) -> None:
+        self._ripple_l_per_min = ripple_l_per_min
+        self._leak_weight = TICK_S / (_LEAK_MEMORY_S * TEMPO[population])
+        self._state = np.zeros(4)
+        self._turning = np.zeros((2, 5))
+
+    def push(self, start: int, pressure: np.ndarray, flow: np.ndarray) -> np.ndarray:
+        """The ticks of these samples, of which the first is sample `start`. NaN is a missing sample."""
+        ticks = empty_ticks(start, len(flow) // TICK)
+        _summarise(flow, pressure, self._leak_weight, self._state, ticks)
+        _count_turns(flow, self._ripple_l_per_min, self._turning[0], ticks, RIPPLES)
+        _count_turns(pressure, _OSCILLATION_MBAR, self._turning[1], ticks, OSCILLATIONS)
+        return ticks
+
+
+def empty_ticks(start: int, count: int) -> np.ndarray:
+    """Ticks without samples, from sample `start` on."""
+    ticks = np.zeros((count, COLUMNS))
+    ticks[:, END_S] = np.arange(start + TICK, start + (count + 1) * TICK, TICK) / RATE_HZ
+    return ticks
+
+
+@kernel
+def _summarise(
+    flow: np.ndarray, pressure: np.ndarray, leak_weight: float, state: np.ndarray, ticks: np.ndarray
+) -> None:
+    mean_flow, mean_pressure, direction, extreme = state
+    for k in range(len(ticks)):
+        leak = mean_flow / max(mean_pressure, 1.0)
+        low = flow_low = math.inf
+        high = flow_high = -math.inf
+        count = rises = total = net = gross = lung_gross = 0.0
+        for step in range(k * TICK, (k + 1) * TICK, _STEP):
+            n = p = f = 0.0
+            for i in range(step, step + _STEP):
+                if not math.isnan(flow[i]):
+                    n, p, f = n + 1, p + pressure[i], f + flow[i]
+                    gross, lung_gross = gross + abs(flow[i]), lung_gross + abs(flow[i] - leak * pressure[i])
+            if n:
+                count, total, net, p, f = count + n, total + p, net + f, p / n, f / n
+                low, high, flow_low, flow_high = min(low, p), max(high, p), min(flow_low, f), max(flow_high, f)
+                turned, direction, extreme = _follow(p, RISE_MBAR, direction, extreme)
+                rises += turned and direction > 0
+        if 2 * count < TICK:
+            continue
+        total, net, gross, lung_gross = total / count, net / count, gross / count, lung_gross / count
+        tick, lung_net = ticks[k], net - leak * total
+        tick[PRESENT], tick[PRESSURE], tick[PRESSURE_LOW], tick[PRESSURE_HIGH], tick[RISES] = 1, total, low, high, rises
+        tick[FLOW_LOW], tick[FLOW_HIGH] = flow_low, flow_high
+        tick[INFLOW], tick[OUTFLOW] = (gross + net) / 2, (gross - net) / 2
+        tick[LUNG_INFLOW], tick[LUNG_OUTFLOW] = (lung_gross + lung_net) / 2, (lung_gross - lung_net) / 2
+        mean_flow += leak_weight * (net - mean_flow)
+        mean_pressure += leak_weight * (total - mean_pressure)
+    state[0], state[1], state[2], state[3] = mean_flow, mean_pressure, direction, extreme
+
+
+@kernel
+def _count_turns(signal: np.ndarray, size: float, state: np.ndarray, ticks: np.ndarray, column: int) -> None:
+    previous, direction, extreme, age, quick = state
+    for i in range(len(signal)):
+        if math.isnan(signal[i]):
+            continue
+        turned, direction, extreme = _follow((signal[i] + previous) / 2, size, direction, extreme)
+        previous, age = signal[i], age + 1
+        if turned:
+            quick, age = quick + 1 if age <= _QUICK_SAMPLES else 0.0, 0.0
+            if quick >= _TURNS_IN_A_ROW:
+                ticks[i // TICK, column] += ticks[i // TICK, PRESENT]
+    state[0], state[1], state[2], state[3], state[4] = previous, direction, extreme, age, quick
+
+
+@subroutine
+def _follow(value: float, size: float, direction: float, extreme: float) -> tuple[bool, float, float]:
+    """Whether a signal has just come back by `size` from its latest extreme; then its direction and extreme."""
+    if direction > 0:
+        return (True, -1.0, value) if value < extreme - size else (False, 1.0, max(extreme, value))
+    return (True, 1.0, value) if value > extreme + size else (False, -1.0, min(extreme, value))

@@ -1,0 +1,98 @@
+"""The clearest examples of each interaction: choosing and drawing them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+from matplotlib.ticker import MaxNLocator
+
+from pvinet.report import style, waveforms, words
+from pvinet.report.evidence import Case, evidence
+from pvinet.report.excerpts import Excerpts, Span
+from pvinet.result import Result
+from pvinet.scorer import Scorer
+
+_SHOWN, _CANDIDATES = 2, 10
+# A breath with one interaction teaches more than a slightly surer one with three.
+_COST_OF_ANOTHER_LABEL = 0.03
+# For newborns; multiplied by the population's tempo.
+_HALF_WIDTH_S = 1.6
+
+
+@dataclass(frozen=True, eq=False)
+class Example:
+    """A flagged breath with its sentence. `borne_out` is false if its own numbers do not show the interaction."""
+
+    label: str
+    case: Case
+    span: Span
+    sentence: str
+    borne_out: bool
+
+
+def candidates(result: Result, label: str) -> list[pd.Series]:
+    """The breaths that the detector is surest of, each from another moment, the best first."""
+    breaths = result.breaths
+    rows = np.flatnonzero(breaths[label].to_numpy() == 1)
+    labels = sum(breaths[other].to_numpy()[rows] for other in result.summary["interactions"])
+    clarity = breaths[f"p_{label}"].to_numpy()[rows] - _COST_OF_ANOTHER_LABEL * labels
+    # Equally clear breaths are shuffled, or all would come from the first minutes.
+    rows = rows[np.lexsort((np.random.default_rng(0).random(len(rows)), -clarity))]
+    start_s, chosen = breaths["start_s"].to_numpy(), []
+    while len(rows) and len(chosen) < _CANDIDATES:
+        chosen.append(breaths.iloc[rows[0]])
+        rows = rows[np.abs(start_s[rows] - start_s[rows[0]]) > 2 * _HALF_WIDTH_S * waveforms.tempo(result)]
+    return chosen
+
+
+def span_to_read(result: Result, breath: pd.Series) -> Span:
+    """The signal that an example of this breath may need."""
+    margin_s = 2 * _HALF_WIDTH_S * waveforms.tempo(result)
+    return waveforms.with_context((breath["start_s"] - margin_s, breath["end_s"] + margin_s))
+
+
+def clearest(result: Result, label: str, breaths: list[pd.Series], excerpts: Excerpts) -> list[Example]:
+    """The first few candidates whose numbers bear the detector out, or else the first few."""
+    examples: list[Example] = []
+    for breath in breaths:
+        examples.append(_example(result, label, breath, excerpts))
+        if sum(example.borne_out for example in examples) == _SHOWN:
+            break
+    return sorted(examples, key=lambda example: not example.borne_out)[:_SHOWN]
+
+
+def _example(result: Result, label: str, breath: pd.Series, excerpts: Excerpts) -> Example:
+    read = span_to_read(result, breath)
+    events, cycle = waveforms.events_in(result, read), (breath["start_s"], breath["end_s"])
+    own = waveforms.spans_of(events, label)
+    overlap = np.minimum(own[:, 1], cycle[1]) - np.maximum(own[:, 0], cycle[0])
+    marked = tuple(own[overlap.argmax()]) if (overlap > 0).any() else cycle
+    case = Case(
+        breath, marked, waveforms.spans_of(events, "inflation"), waveforms.spans_of(events, "effort"), excerpts[read]
+    )
+    half_s = _HALF_WIDTH_S * waveforms.tempo(result)
+    start_s = max(min(sum(marked) / 2 - half_s, result.summary["duration_s"] - 2 * half_s), 0)
+    sentence = evidence(label, case)
+    unproven = f"The detector went by the shape of the marked {words.ms(marked[1] - marked[0])}; no timing confirms it."
+    return Example(label, case, (start_s, start_s + 2 * half_s), sentence or unproven, sentence is not None)
+
+
+def plot_example(result: Result, example: Example, scorer: Scorer | None) -> Figure:
+    """A few breaths around an example, timed from the start of its cycle, with the detector's evidence marked."""
+    case, colour = example.case, style.interaction_colour(example.label)
+    figure, axes = style.fixed_figure((4.9, 3.05), (1.05, 0.08, 0.4, 0.26), 3, hspace=0.12, height_ratios=(3, 3, 2.4))
+    origin_s, effort = case.breath["start_s"], waveforms.estimate_effort(result, case.excerpt, scorer)
+    events = waveforms.events_in(result, example.span)
+    waveforms.draw_signals(figure, axes, events, example.span, case.excerpt, effort, origin_s)
+    axes[2].xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axes[2].set_xlabel("Seconds", labelpad=1)
+
+    (left, bottom), (right, top) = axes[2].get_position().p0, axes[0].get_position().p1
+    first, last = np.interp(case.marked, example.span, (left, right))
+    frame = Rectangle((first, bottom), last - first, top - bottom + 0.01, fill=False, edgecolor=colour, linewidth=1.1)
+    figure.add_artist(frame).set_linestyle((0, (3, 2)))
+    name = style.plain(words.name(example.label))
+    figure.text(np.clip((first + last) / 2, 0.3, 0.86), top + 0.027, name, ha="center", fontsize=9, color=style.INK)
+    return figure

@@ -1,0 +1,104 @@
+"""What a reader should know first, in plain words."""
+
+from typing import Any
+
+from pvinet.report import words
+from pvinet.result import Result
+
+# Below this a percentage is mostly chance.
+_FEW_INFLATIONS = 30
+_COMMONEST = 3
+
+
+def headline(result: Result) -> list[tuple[str, str, str]]:
+    """Four figures, each with its name and a line below it."""
+    summary, alarms = result.summary, result.alarms
+    scored = words.percent(100 * summary["scored_s"] / summary["duration_s"]) if summary["duration_s"] else "–"
+    rate = f"{60 * summary['scored_breaths'] / summary['scored_s']:.0f} a minute" if summary["scored_s"] >= 10 else ""
+    index, high = summary["asynchrony_index_percent"], int((alarms["priority"] == "high").sum())
+    faults = f"trigger faults alone {words.percent(summary['trigger_fault_index_percent'])}"
+    return [
+        ("Time scored", words.duration(summary["scored_s"]), f"{scored} of the recording"),
+        ("Breaths", f"{summary['scored_breaths']:,}", rate),
+        ("Asynchrony index", words.percent(index), "no inflation scored" if index is None else faults),
+        ("Alarms", f"{len(alarms):,}", f"{high or 'none'} of high priority" if len(alarms) else "none raised"),
+    ]
+
+
+def findings(result: Result) -> list[tuple[str, str]]:
+    """Sentences, as a lead that can be read alone and the rest."""
+    summary = result.summary
+    found = [_time(summary)]
+    if summary["scored_breaths"]:
+        found += [*_asynchrony(summary), *_commonest(summary), _ventilation(result)]
+    else:
+        found.append(("No breath could be scored.", "This report says nothing about how the patient was breathing."))
+    return [*found, _alarms(result)]
+
+
+def ranked(summary: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """The interactions, the commonest first."""
+    return dict(sorted(summary["interactions"].items(), key=lambda item: -item[1]["count"]))
+
+
+def _time(summary: dict[str, Any]) -> tuple[str, str]:
+    left_out = [f"{words.duration(s)} of {words.name(label)}" for label, s in summary["excluded_s"].items() if s]
+    whole = words.duration(summary["duration_s"])
+    if not left_out:
+        return f"All {whole} could be scored.", "Nothing had to be left out."
+    scored = words.duration(summary["scored_s"]) if summary["scored_s"] else "None"
+    return f"{scored} of {whole} could be scored.", f"Left out of every index: {words.listing(left_out)}."
+
+
+def _asynchrony(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    index, inflations = summary["asynchrony_index_percent"], summary["scored_inflations"]
+    if index is None:
+        return [("The ventilator gave no inflations.", "So there is no asynchrony index.")]
+    lead = f"{words.percent(index)} of {words.count(inflations, 'inflation')} had an interaction."
+    if inflations < _FEW_INFLATIONS:
+        return [(lead, "That is too few inflations for the share to mean much.")]
+    if summary["population"] != "neonatal":
+        return [(lead, "This counts cycling and expiratory work too, so it is higher than the usual adult index.")]
+    context = "In 23 ventilated infants whose breaths clinicians labelled, the share averaged 52.5% (range 25–87%)."
+    return [(lead, f"{context} The adult limit of 10% does not apply.")]
+
+
+def _commonest(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    shares = [
+        (words.name(label), words.percent(rates["percent_of_breaths"]))
+        for label, rates in ranked(summary).items()
+        if rates["count"]
+    ]
+    if not shares:
+        return []
+    others = words.listing([f"{name} ({share})" for name, share in shares[1:_COMMONEST]])
+    lead = "The commonest interaction was {}, in {} of breaths.".format(*shares[0])
+    return [(lead, f"Next came {others}." if others else "No other was found.")]
+
+
+def _ventilation(result: Result) -> tuple[str, str]:
+    summary, breaths = result.summary, result.breaths
+    kinds = [
+        f"{words.percent(rates['percent_of_breaths'])} {kind}"
+        for kind, rates in summary["kinds"].items()
+        if rates["count"]
+    ]
+    lead = f"Breaths were {words.listing(kinds)}."
+    if not summary["scored_inflations"]:
+        return lead, ""
+    inflations = (breaths["artefact"] == 0) & (breaths["kind"] != "unassisted")
+    pip, peep, volume, leak = breaths.loc[inflations, ["pip_mbar", "peep_mbar", "vte_ml", "leak_percent"]].median()
+    weight_kg = summary["options"]["weight_kg"]
+    per_kg = f" ({words.number(volume / weight_kg)} mL/kg)" if weight_kg else ""
+    return lead, (
+        f"Medians of inflations: PIP {words.number(pip)} and PEEP {words.number(peep)} mbar, "
+        f"expired volume {words.number(volume)} mL{per_kg}, leak {words.percent(round(leak, 0))}."
+    )
+
+
+def _alarms(result: Result) -> tuple[str, str]:
+    counts = result.alarms["label"].value_counts()
+    if counts.empty:
+        return "No alarm would have been raised.", ""
+    causes = words.listing([f"{words.name(str(label))} ({number:,})" for label, number in counts.items()])
+    return f"{words.count(len(result.alarms), 'alarm')} would have been raised.", f"Causes: {causes}."

@@ -1,0 +1,110 @@
+"""The report of one recording."""
+
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pvinet.report import examples, findings, loops, sections, statistics, style, trends, waveforms, words
+from pvinet.report.excerpts import Excerpts, Span, take_excerpts
+from pvinet.report.forcing import ForcingWatch
+from pvinet.report.html import svg, write_page
+from pvinet.result import Result
+from pvinet.scorer import Scorer
+
+__all__ = ["write_report"]
+
+_MOST_ALARMS = 25
+# One breath makes no trend.
+_FEWEST_FOR_TRENDS = 10
+_PRIORITIES = ("high", "medium", "low")
+
+
+def write_report(result: Result, path: str | Path) -> None:
+    """Write one HTML file that works offline and prints well. Without the result's recording it has no waveforms.
+
+    >>> import tempfile, pvinet
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_report(pvinet.score(pvinet.example_path()), Path(folder, "report.html"))
+    """
+    recording = result.recording
+    if recording is None:
+        write_page("report.html", Path(path), **_from_tables(result), signal=None, examples={}, loops=None, sections=[])
+        return
+    typical, oscillation = waveforms.typical_span(result), sections.hfov_spans(result)
+    candidates = {label: examples.candidates(result, label) for label in findings.ranked(result.summary)}
+    samples, watch = loops.sample_breaths(result.breaths), ForcingWatch()
+    spans = [waveforms.with_context(typical), *oscillation, *loops.spans_to_read(samples)]
+    spans += [examples.span_to_read(result, breath) for breaths in candidates.values() for breath in breaths]
+    # Reading takes as long as all the rest, so it goes on while the tables are worked through.
+    with ThreadPoolExecutor(1) as reader:
+        coming = reader.submit(take_excerpts, recording, spans, watch)
+        overview, scorer = _from_tables(result), waveforms.scorer_of(result)
+        excerpts = coming.result()
+    write_page(
+        "report.html",
+        Path(path),
+        **overview,
+        signal=_signal(result, typical, excerpts, scorer),
+        examples={
+            label: _examples(result, label, found, excerpts, scorer) for label, found in candidates.items() if found
+        },
+        loops=svg(loops.plot_loops(samples, excerpts), "Pressure-volume and flow-volume loops") if samples else None,
+        sections=sections.further_sections(result, recording, [excerpts[span] for span in oscillation], watch),
+    )
+
+
+def _from_tables(result: Result) -> dict[str, Any]:
+    summary = result.summary
+    binned = trends.in_bins(result, (0, summary["duration_s"]))
+    has_trends, mechanics = summary["scored_breaths"] >= _FEWEST_FOR_TRENDS, statistics.mechanics_table(result)
+    has_timeline = has_trends or len(result.alarms) or any(summary["excluded_s"].values())
+    return {
+        "result": result,
+        "summary": summary,
+        "headline": findings.headline(result),
+        "findings": findings.findings(result),
+        "interactions": findings.ranked(summary),
+        "colour": style.interaction_colour,
+        "bin_s": binned.width_s,
+        "trends": svg(trends.plot_trends(binned), "Trends of rate, pressure, volume, leak and asynchrony")
+        if has_trends
+        else None,
+        "timeline": svg(trends.plot_timeline(binned), "When interactions and alarms occurred")
+        if has_timeline
+        else None,
+        "alarms": _gravest(result.alarms).to_dict("records"),
+        "subphases": statistics.subphase_table(result) if summary["scored_breaths"] else None,
+        "mechanics": mechanics,
+        "fitted": int(result.breaths["elastance_mbar_per_ml"].notna().sum()),
+        "mechanics_trends": svg(trends.plot_mechanics(binned), "Trends of mechanics")
+        if mechanics and has_trends
+        else None,
+    }
+
+
+def _gravest(alarms: pd.DataFrame) -> pd.DataFrame:
+    """Those of the highest priority and, among equals, the longest, in order of time."""
+    ranks = alarms.assign(rank=alarms["priority"].map(_PRIORITIES.index), length_s=alarms["end_s"] - alarms["start_s"])
+    return ranks.sort_values(["rank", "length_s"], ascending=[True, False]).head(_MOST_ALARMS).sort_values("start_s")
+
+
+def _signal(result: Result, span: Span, excerpts: Excerpts, scorer: Scorer | None) -> dict[str, Any]:
+    excerpt = excerpts[waveforms.with_context(span)]
+    figure = waveforms.plot_waveforms(result, span, excerpt, waveforms.estimate_effort(result, excerpt, scorer))
+    return {"figure": svg(figure, "Pressure, flow and estimated effort"), "span": span}
+
+
+def _examples(
+    result: Result, label: str, breaths: list[pd.Series], excerpts: Excerpts, scorer: Scorer | None
+) -> list[dict[str, Any]]:
+    return [
+        {
+            "figure": svg(examples.plot_example(result, example, scorer), f"An example of {words.name(label)}"),
+            "sentence": example.sentence,
+            "start_s": example.case.breath["start_s"],
+            "probability": example.case.breath[f"p_{label}"],
+        }
+        for example in examples.clearest(result, label, breaths, excerpts)
+    ]

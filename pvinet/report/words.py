@@ -1,0 +1,84 @@
+"""How the report names things and writes numbers and times."""
+
+from datetime import datetime, timedelta
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pvinet.result import Result
+
+MEANINGS = {
+    "late_trigger": "The inflation lags the effort that triggered it, so the breath begins without support.",
+    "early_trigger": "A backup inflation comes first and an effort follows inside it (reverse triggering).",
+    "failed_trigger": "An effort gets no inflation (an ineffective effort).",
+    "false_trigger": "The ventilator triggers without an effort, as water, leak or the heartbeat can make it.",
+    "multiple_trigger": "One effort gets two or more inflations, with little exhalation between them.",
+    "early_cycling": "The inflation ends while the effort is still going on.",
+    "late_cycling": "The inflation outlasts the effort, and gas flows out while pressure is still up.",
+    "expiratory_work": "Expiratory muscles push or brake, so that expiration is not one passive decay.",
+    "work_shifting": "The patient does most of the work, and pressure sags during the inflation.",
+}
+_NAMES = {"hfov": "high-frequency oscillation", "gap": "missing signal", "circuit_water": "water in the circuit"}
+
+
+def name(label: str) -> str:
+    """A label in running text."""
+    return _NAMES.get(label, label.replace("_", " "))
+
+
+def title(label: str) -> str:
+    """A label at the start of a line."""
+    return name(label)[:1].upper() + name(label)[1:]
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def listing(parts: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
+def percent(value: float | None) -> str:
+    """Never rounded to 0% or 100% unless it is."""
+    if value is None or value != value:
+        return "–"
+    if 0 < value < 0.1 or 99.9 < value < 100:
+        return "<0.1%" if value < 1 else ">99.9%"
+    return f"{value:.{1 if 0 < value < 9.95 or 99 < value < 100 else 0}f}%"
+
+
+def number(value: float) -> str:
+    """About three digits, without an exponent."""
+    if value != value:
+        return "–"
+    return (
+        f"{value:,.{0 if abs(value) >= 100 or not value else 1 if abs(value) >= 1 else 2 if abs(value) >= 0.1 else 3}f}"
+    )
+
+
+def ms(seconds: float) -> str:
+    return f"{seconds * 1000:,.0f} ms" if seconds < 1 else duration(seconds)
+
+
+def duration(seconds: float) -> str:
+    """In at most two units."""
+    if seconds < 59.5:
+        return f"{round(seconds, 1 if seconds < 10 else 0):g} s"
+    units = ("min", "s") if seconds < 3599.5 else ("h", "min")
+    large, small = divmod(round(seconds / (1 if units[1] == "s" else 60)), 60)
+    return f"{large:,} {units[0]}" + (f" {small} {units[1]}" if small else "")
+
+
+def start_time(result: "Result") -> datetime | None:
+    """The recording's clock at its first sample."""
+    stamp = result.summary["input"]["start_time"]
+    return datetime.fromisoformat(stamp) if stamp else None
+
+
+def moment(result: "Result", seconds: float) -> str:
+    """Clock time if there is a clock, or else hours, minutes and seconds from the start."""
+    if start := start_time(result):
+        at = start + timedelta(seconds=seconds)
+        return f"{at.day} {at:%b %H:%M:%S}"
+    minutes, second = divmod(int(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{second:02}"

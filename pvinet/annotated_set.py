@@ -180,7 +180,7 @@ def class_names(names: Iterable[str]) -> tuple[str, ...]:
     for name in classes:
         if name in KNOWN_LABELS:
             continue
-        if meant := _near_miss(name):
+        if meant := near_miss(name):
             raise PvinetError(
                 f"Unknown label {shown(name)}. Did you mean '{meant}'? A class of your own needs a more distinct name."
             )
@@ -226,7 +226,7 @@ def _entry(folder: Path, row: dict[str, str], weight_kg: float) -> Entry:
     )
 
 
-def _near_miss(name: str) -> str | None:
+def near_miss(name: str) -> str | None:
     """The known label that differs by a slip of the hand. Short ones are left out: `gasp` is no slip for `gap`."""
     for known in get_close_matches(name, [*KNOWN_LABELS, *SYNONYMS], n=1, cutoff=0.75):
         differing = round((1 - SequenceMatcher(None, name, known).ratio()) * (len(name) + len(known)))

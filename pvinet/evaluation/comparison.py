@@ -11,6 +11,7 @@ from pvinet.annotated_set import ONSET_LABELS
 from pvinet.evaluation.matching import TINY_S, covered_s, match_onsets, merge, owning_cycles, with_length
 from pvinet.evaluation.truth import Scope, Truth
 from pvinet.result import Result
+from pvinet.tables import Table
 from rulebased.labels import ALARMS, EXCLUSIONS, KEY_POINTS
 
 # How far apart a true and a found onset may lie.
@@ -77,12 +78,13 @@ def compare(truth: pd.DataFrame, result: Result, labels: Collection[str]) -> Com
     true = Truth(truth, labels)
     tolerance_s = TOLERANCE_S[result.summary["population"]]
     cycles = _Cycles(true, result.breaths, tolerance_s)
+    events, alarms = _columns(result.events), _columns(result.alarms)
     outcomes = {}
     for label in true.labels:
         if label in ONSET_LABELS or label in KEY_POINTS:
-            scored = compare_onsets(true[label], *_onsets(result, label), true.scope, tolerance_s)
+            scored = compare_onsets(true[label], *_onsets(result.breaths, events, label), true.scope, tolerance_s)
         elif label in EPISODE_LABELS:
-            scored = _episodes(true, result, label)
+            scored = _episodes(true, alarms if label in ALARMS else events, label)
         elif label in _KIND_OF or f"p_{label}" in result.breaths:
             scored = cycles.compare(label)
         else:
@@ -104,7 +106,7 @@ def compare_onsets(
 ) -> Outcomes:
     """Pair sorted intervals by their starts."""
     partner = match_onsets(true[:, 0], found[:, 0], tolerance_s)
-    extra = np.setdiff1d(np.arange(len(found)), partner)
+    extra = _unpaired(partner, len(found))
     # Near the edge of the scored time, the true partner of a finding may lie outside, where nobody labelled it.
     extra = extra[scope.holds_moments(found[extra, 0], tolerance_s)]
     kept = scope.holds_moments(true[:, 0])
@@ -122,7 +124,7 @@ class _Cycles:
         found = _spans(breaths)
         self._reference = truth["breath"] if "breath" in truth.exhaustive and len(truth["breath"]) else found
         partner = match_onsets(self._reference[:, 0], found[:, 0], tolerance_s)
-        extra = np.setdiff1d(np.arange(len(found)), partner)
+        extra = _unpaired(partner, len(found))
         self._rows, self._spans = np.append(partner, extra), np.concatenate([self._reference, found[extra]])
         self._scored = truth.scope.holds_cycles(self._spans)
         self._excluded = _pick(breaths["artefact"].to_numpy() > 0, self._rows, False)
@@ -151,32 +153,31 @@ class _Cycles:
         return outcomes.where(np.append(self._scored, self._truth.scope.holds_cycles(strays)))
 
 
-def _onsets(result: Result, label: str) -> tuple[np.ndarray, np.ndarray]:
+def _onsets(breaths: pd.DataFrame, events: Table, label: str) -> tuple[np.ndarray, np.ndarray]:
     """The detector's intervals of a label in order, and its confidence in each."""
     if label in KEY_POINTS:
-        moments = np.sort(result.breaths[f"{label}_s"].to_numpy(float))
+        moments = np.sort(breaths[f"{label}_s"].to_numpy(float))
         spans = np.repeat(moments[np.isfinite(moments), None], 2, axis=1)
     elif label == "breath":
-        spans = _spans(result.breaths)
+        spans = _spans(breaths)
     else:
-        rows = result.events[result.events["label"] == label].sort_values("start_s")
-        return _spans(rows), rows["confidence"].to_numpy(float)
+        rows = _rows_of(events, label)
+        return _spans(rows), rows["confidence"]
     return spans, np.full(len(spans), np.nan)
 
 
-def _episodes(truth: Truth, result: Result, label: str) -> Outcomes:
+def _episodes(truth: Truth, table: Table, label: str) -> Outcomes:
     """An episode is found if one of the detector's overlaps it. An alarm's error is the delay until it sounded."""
-    table = result.alarms if label in ALARMS else result.events
-    rows = table[table["label"] == label].sort_values("start_s")
+    rows = _rows_of(table, label)
     scope = truth.scope.with_excluded_time()
     every, found = merge(with_length(truth[label])), with_length(_spans(rows))
     true, false = every[scope.holds_cycles(every)], found[covered_s(found, every) <= TINY_S]
     false = false[scope.holds_cycles(false)]
     hit = covered_s(true, merge(found)) > TINY_S
     first = np.searchsorted(np.maximum.accumulate(found[:, 1]), true[:, 0] + TINY_S)
-    noticed_s = rows["raised_s" if label in ALARMS else "start_s"].to_numpy(float)
+    noticed_s = rows["raised_s" if label in ALARMS else "start_s"]
     delay_s = _pick(noticed_s, np.where(hit, first, -1), np.nan) - true[:, 0]
-    other = covered_s(true[~hit], merge(_spans(result.alarms))) > TINY_S
+    other = covered_s(true[~hit], merge(_spans(table))) > TINY_S
     spans = np.concatenate([true, false])
     return Outcomes(
         spans,
@@ -188,8 +189,23 @@ def _episodes(truth: Truth, result: Result, label: str) -> Outcomes:
     )
 
 
-def _spans(table: pd.DataFrame) -> np.ndarray:
-    return np.column_stack([table["start_s"].to_numpy(float), table["end_s"].to_numpy(float)])
+def _columns(frame: pd.DataFrame) -> Table:
+    """A frame in order of time as plain arrays, which are a hundred times quicker to pick rows from."""
+    order = np.argsort(frame["start_s"].to_numpy(), kind="stable")
+    return {str(name): column.to_numpy()[order] for name, column in frame.items()}
+
+
+def _rows_of(table: Table, label: str) -> Table:
+    chosen = table["label"] == label
+    return {name: column[chosen] for name, column in table.items()}
+
+
+def _spans(table: pd.DataFrame | Table) -> np.ndarray:
+    return np.column_stack([table["start_s"], table["end_s"]]).astype(float)
+
+
+def _unpaired(partner: np.ndarray, count: int) -> np.ndarray:
+    return np.flatnonzero(np.bincount(partner[partner >= 0], minlength=count) == 0)
 
 
 def _pick(values: np.ndarray, rows: np.ndarray, otherwise: float) -> np.ndarray:

@@ -8,10 +8,11 @@ from pvinet.annotated_set import Entry, check_within, read_manifest
 from pvinet.evaluation.comparison import Comparison, compare
 from pvinet.evaluation.scores import Evaluation
 from pvinet.io import open_recording
+from pvinet.model import load_model
 from pvinet.options import ScoreOptions
 from pvinet.read_options import ReadOptions
 from pvinet.result import Result
-from pvinet.scoring import score_in_memory
+from pvinet.scoring import DEFAULT_THREADS, score_in_memory
 
 SIMULATOR = "pvinet simulator"
 NOT_STATED = "not stated"
@@ -44,10 +45,20 @@ def score_entry(entry: Entry, options: ScoreOptions, reading: ReadOptions) -> Re
 
 
 def provenance(entries: Sequence[Entry]) -> dict[str, str]:
-    """What the data is, who labelled it and whether it was used in development, as far as the manifest says."""
+    """How much data there is, what it is, who labelled it and whether it was used in development."""
     stated = {
         "data": [entry.data or ("simulated" if entry.labelled_by == SIMULATOR else "") for entry in entries],
         "labelled_by": [entry.labelled_by for entry in entries],
         "used_in_development": [entry.used_in_development for entry in entries],
     }
-    return {name: " / ".join(dict.fromkeys(cell or NOT_STATED for cell in cells)) for name, cells in stated.items()}
+    joined = {name: " / ".join(dict.fromkeys(cell or NOT_STATED for cell in cells)) for name, cells in stated.items()}
+    counts = {"recording": len(entries), "patient": len({entry.patient for entry in entries})}
+    return {"size": " of ".join(f"{n} {noun}{'s' * (n != 1)}" for noun, n in counts.items()), **joined}
+
+
+def detector_name(options: ScoreOptions) -> str:
+    """The detector, with the version of its model or the file of its thresholds."""
+    if options.detector == "rules":
+        return "rules" + (f", with {options.thresholds.name}" if options.thresholds else "")
+    model = load_model(options.model, DEFAULT_THREADS)
+    return f"cnn, model {model.info.name} {model.version}"

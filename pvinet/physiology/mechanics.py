@@ -33,7 +33,7 @@ _LEAST_INFLATING_MBAR = 1.0
 _LONGEST_INSPIRATION_S = 1.1
 
 # For newborns; multiplied by the population's tempo. `fit.Setup` says what each is for.
-_BLOCK_S, _RELAXATION_S, _LEAD_S, _EXPIRATION_S = 0.03, 0.16, 0.04, 0.4
+_BLOCK_S, _RELAXATION_S, _LEAD_S, _EXPIRATION_S = 0.03, 0.2, 0.04, 0.4
 _GAS_KG_PER_M3 = 1.15
 
 

@@ -102,7 +102,7 @@ def fit_cycles(
 
 @subroutine
 def _balance(flow: np.ndarray, pressure: np.ndarray, setup: Setup, state: np.ndarray, tracheal: np.ndarray) -> float:
-    """Fill `tracheal` and return its mean. Gas that does not come back, over this pressure, is the leak's conductance."""
+    """Fill `tracheal` and return its mean. Gas that does not return, over this pressure, is the leak's conductance."""
     flow_sum = pressure_sum = 0.0
     for i in range(len(flow)):
         q = flow[i] * ML_PER_S
@@ -277,7 +277,7 @@ def _error_percent(blocks: np.ndarray, terms: np.ndarray) -> float:
 
 @subroutine
 def _resistance(terms: np.ndarray, flow_size: float, setup: Setup) -> float:
-    """A flow signal that lags makes volume lag too, which reads as resistance. Inertia beyond the tube's is that lag."""
+    """A lag between the sensors shifts volume too, which reads as resistance. It shows as excess inertia."""
     total = terms[_FLOW] + setup.linear + 1.5 * setup.curved * math.sqrt(flow_size)
     lag_s = (terms[_ACCELERATION] - setup.inertance) / total if total > 0 else 0.0
     return float(max(terms[_FLOW] - terms[_VOLUME] * min(max(lag_s, -_LONGEST_LAG_S), _LONGEST_LAG_S), 0.0))

@@ -1,4 +1,4 @@
-"""Lung mechanics as Kim and others (Biomed Signal Process Control 2019) published them, and their test between groups."""
+"""Lung mechanics as Kim and others (2019) published them, and their test between groups."""
 
 from dataclasses import dataclass
 

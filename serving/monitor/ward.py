@@ -1,0 +1,117 @@
+"""All beds, which share a model and nothing else, and the watchdog that goes round them."""
+
+import re
+import threading
+from datetime import datetime
+from pathlib import Path
+
+from pvinet.errors import PvinetError
+from pvinet.read_options import ReadOptions
+from pvinet.scorer import Scorer
+from serving.monitor.archive import STATE_FILE, read_state
+from serving.monitor.bed import Bed
+from serving.monitor.limits import MAX_BEDS, TICK_S
+from serving.monitor.news import News
+from serving.monitor.pushing import Inlet
+from serving.monitor.sources import Source
+
+# A name is also a folder and part of an address.
+BED_NAME = re.compile(r"\w[\w-]{0,63}")
+
+_SYNC_EVERY_S = 5
+_SYNCS_PER_SUMMARY = 12
+
+
+class Ward:
+    """With one source and no pushing, that bed's folder is `out` itself; otherwise each has its own in it."""
+
+    def __init__(
+        self, sources: dict[str, Source], scorer: Scorer, reading: ReadOptions, out: Path | None, pushing: bool
+    ) -> None:
+        self.scorer, self.pushing = scorer, pushing
+        self.news, self.stop = News(), threading.Event()
+        # Replaced rather than changed, so that readers need no lock.
+        self.beds: dict[str, Bed] = {}
+        self._reading, self._out = reading, out
+        self._alone = len(sources) == 1 and not pushing
+        self._inlets: dict[str, Inlet] = {}
+        self._lock = threading.Lock()
+        try:
+            for name, source in sources.items():
+                self._admit(name, source)
+        except (PvinetError, OSError):
+            self.close()
+            raise
+
+    def open(self) -> None:
+        """Start every bed, and take up the pushed ones of an earlier run, whose silence must not go unnoticed."""
+        threads = [threading.Thread(target=bed.run, args=(self.stop,), name=name) for name, bed in self.beds.items()]
+        for thread in (*threads, threading.Thread(target=self._watch), threading.Thread(target=self._save)):
+            thread.daemon = True
+            thread.start()
+        for path in sorted(self._out.glob(f"*/{STATE_FILE.as_posix()}")) if self._out and self.pushing else ():
+            folder = path.parents[1]
+            state = read_state(folder) if BED_NAME.fullmatch(folder.name) and folder.name not in self.beds else None
+            if state and state.pushed:
+                self.inlet(folder.name)
+
+    def inlet(self, name: str) -> Inlet:
+        """The way into a pushed bed, which is opened if it is new."""
+        if name in self._inlets:
+            return self._inlets[name]
+        with self._lock:
+            if name not in self._inlets:
+                if not self.pushing or self.stop.is_set():
+                    raise PvinetError("This monitor takes no pushed samples. Start it with --push.")
+                bed = self._admit(name, Source(name))
+                try:
+                    bed.recover()
+                except (PvinetError, OSError) as error:
+                    bed.error = str(error)
+                    bed.finish()
+                self._inlets[name] = Inlet(bed)
+            return self._inlets[name]
+
+    def discharge(self, name: str) -> Path | None:
+        """Close a pushed bed. Its folder is renamed, and returned, so that the next patient starts afresh."""
+        with self._lock:
+            if name not in self._inlets:
+                raise PvinetError(f"Bed '{name}' has a source of its own. Stop the monitor to end it.")
+            bed = self._inlets.pop(name).bed
+            bed.finish()
+            self.beds = {other: kept for other, kept in self.beds.items() if other != name}
+            folder = bed.archive and bed.archive.folder
+            return folder and folder.rename(folder.with_name(f"{name}.{datetime.now():%Y-%m-%dT%H%M%S.%f}"))
+
+    def close(self) -> None:
+        self.stop.set()
+        with self._lock:
+            for bed in self.beds.values():
+                bed.finish()
+
+    def _admit(self, name: str, source: Source) -> Bed:
+        if not BED_NAME.fullmatch(name):
+            raise PvinetError("A bed's name has up to 64 letters, digits, - and _.")
+        if name.casefold() in map(str.casefold, self.beds):
+            raise PvinetError(f"There is a bed '{name}' already. Choose another name.")
+        if len(self.beds) >= MAX_BEDS:
+            raise PvinetError(f"A monitor takes {MAX_BEDS} beds at most. Close one, or start another monitor.")
+        folder = self._out if self._alone or self._out is None else self._out / name
+        bed = Bed(name, source, self.scorer, self._reading, folder, self.news)
+        self.beds = {**self.beds, name: bed}
+        return bed
+
+    def _watch(self) -> None:
+        while not self.stop.wait(TICK_S):
+            for bed in self.beds.values():
+                bed.watch()
+
+    def _save(self) -> None:
+        rounds = 0
+        while not self.stop.wait(_SYNC_EVERY_S):
+            rounds += 1
+            for bed in self.beds.values():
+                if bed.archive and not bed.ended:
+                    bed.archive.sync()
+                    if rounds % _SYNCS_PER_SUMMARY == 0:
+                        bed.save_summary()

@@ -1,0 +1,28 @@
+"""Loading all compiled code before the first patient's sample, so that no chunk has to wait for it."""
+
+import gc
+
+from pvinet.io.decoder import TextDecoder
+from pvinet.read_options import ReadOptions
+from pvinet.resources import example_path
+from pvinet.scorer import Scorer
+from pvinet.stream import Pipeline
+from rulebased.kernels import use_compiled
+
+# Half a minute of the example.
+_BYTES = 60_000
+
+
+def warm_up(scorer: Scorer) -> None:
+    """Take a few breaths through every step, in chunks both small and large."""
+    use_compiled()
+    decoder, pipeline = TextDecoder(ReadOptions(), strict=False, in_bulk=True), Pipeline(scorer)
+    with example_path().open("rb") as file:
+        for size in (*[400] * 25, _BYTES, *[400] * 25):
+            for run in decoder.feed(file.read(size)):
+                pipeline.push(*run.samples)
+    pipeline.skip(1000)
+    pipeline.finish()
+    # The libraries' objects live for ever, and looking through them would make each full collection a 100 ms pause.
+    gc.collect()
+    gc.freeze()

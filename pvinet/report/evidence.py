@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,8 @@ from rulebased.labels import RATE_HZ
 
 # The flow sensor of a Babylog reads this much (L/min) either way at rest.
 _NO_FLOW = 0.1
+# What a reader can see in a plot. These choose the words and the examples; they decide no finding.
+_WAVE_SHARE, _HELD_SHARE, _AT_PEEP_MBAR = 0.1, 0.6, 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,116 +39,142 @@ class Case:
         return values[np.isfinite(values)]
 
 
-def evidence(label: str, case: Case) -> str | None:
+class Evidence(NamedTuple):
+    """A sentence, and the time that it speaks of."""
+
+    sentence: str
+    span: Span
+
+
+def evidence(label: str, case: Case) -> Evidence | None:
     """The cause and the sign of an interaction, in numbers."""
     is_assisted = case.breath["kind"] != "unassisted"
     return _SENTENCES[label](case) if label in _SENTENCES and (is_assisted or label == "failed_trigger") else None
 
 
-def _late_trigger(case: Case) -> str | None:
+def _late_trigger(case: Case) -> Evidence | None:
     rise, delay_s = case.inflation[0], case.breath["trigger_delay_s"]
     inward_s = rise - case.breath["inspiration_initiation_start_s"]
     if not (delay_s > 0 and inward_s > 0):
         return None
-    return f"The effort began {ms(delay_s)} before the inflation, and gas flowed in for {ms(inward_s)} before pressure rose."
+    sentence = f"The effort began {ms(delay_s)} before the inflation, and gas flowed in unsupported for {ms(inward_s)}."
+    return Evidence(sentence, (rise - delay_s, rise))
 
 
-def _early_trigger(case: Case) -> str | None:
+def _early_trigger(case: Case) -> Evidence | None:
     rise, drop = case.inflation
     efforts = case.efforts_in(rise, drop)
     if not len(efforts) or efforts[0, 0] <= rise or case.breath["kind"] != "backup":
         return None
-    return f"The ventilator began this inflation of {ms(drop - rise)} by itself, and the effort followed {ms(efforts[0, 0] - rise)} into it."
+    sentence = f"The effort began {ms(efforts[0, 0] - rise)} into a backup inflation of {ms(drop - rise)}."
+    return Evidence(sentence, tuple(efforts[0]))
 
 
-def _failed_trigger(case: Case) -> str | None:
+def _failed_trigger(case: Case) -> Evidence | None:
     for start_s, end_s in case.efforts_in(*case.marked):
         later = case.inflations[case.inflations[:, 1] > start_s, 0]
         flow = case.flow(start_s, end_s)
-        if len(flow) and not (later < end_s).any():
-            bump = (flow - np.minimum.accumulate(flow)).max()
+        if len(flow) and flow.max() > flow[0] + _NO_FLOW and not (later < end_s).any():
+            turned = f"took flow from {flow[0]:+.1f} to {flow.max():+.1f} L/min".replace("-", "−")
             wait = f"; the next came {ms(later[0] - start_s)} after it began" if len(later) else ""
-            return f"An effort of {ms(end_s - start_s)} turned flow inward by {number(bump)} L/min but got no inflation{wait}."
-    return None
-
-
-def _false_trigger(case: Case) -> str | None:
-    rise, drop = case.inflation
-    before = case.inflations[case.inflations[:, 1] <= rise, 1]
-    if case.breath["kind"] != "triggered" or not len(before) or len(case.efforts_in(before[-1], drop)):
-        return None
-    return (
-        f"This inflation was triggered {ms(rise - before[-1])} after the last one ended, with no effort detected since."
-    )
-
-
-def _multiple_trigger(case: Case) -> str | None:
-    for start_s, end_s in case.efforts_in(*case.inflation):
-        own = case.inflations[(case.inflations[:, 1] > start_s) & (case.inflations[:, 0] < end_s)]
-        if len(own) > 1:
-            flow = case.flow(own[0, 0], own[1, 0]) * 1000 / 60 / RATE_HZ
-            return (
-                f"One effort of {ms(end_s - start_s)} got {len(own)} inflations, {ms(own[1, 0] - own[0, 1])} apart; "
-                f"of the first one's {number(flow.clip(0).sum())} mL, {number((-flow).clip(0).sum())} mL came out between."
+            return Evidence(
+                f"An effort of {ms(end_s - start_s)} {turned} but got no inflation{wait}.", (start_s, end_s)
             )
     return None
 
 
-def _early_cycling(case: Case) -> str | None:
+def _false_trigger(case: Case) -> Evidence | None:
+    rise, drop = case.inflation
+    before = case.inflations[case.inflations[:, 1] <= rise, 1]
+    if case.breath["kind"] != "triggered" or not len(before) or len(case.efforts_in(before[-1], drop)):
+        return None
+    sentence = (
+        f"This inflation was triggered {ms(rise - before[-1])} after the last one ended, with no effort detected."
+    )
+    return Evidence(sentence, case.inflation)
+
+
+def _multiple_trigger(case: Case) -> Evidence | None:
+    for start_s, end_s in case.efforts_in(*case.inflation):
+        own = case.inflations[(case.inflations[:, 1] > start_s) & (case.inflations[:, 0] < end_s)]
+        if len(own) > 1:
+            steps_ml = case.flow(own[0, 0], own[1, 0]) * 1000 / 60 / RATE_HZ
+            sentence = (
+                f"One effort of {ms(end_s - start_s)} got {len(own)} inflations, {ms(own[1, 0] - own[0, 1])} apart, "
+                f"and only {number((-steps_ml).clip(0).sum())} of the first one's {number(steps_ml.clip(0).sum())} mL "
+                "came out between them."
+            )
+            return Evidence(sentence, (own[0, 0], own[-1, 1])) if steps_ml.sum() > 0 else None
+    return None
+
+
+def _early_cycling(case: Case) -> Evidence | None:
     rise, drop = case.inflation
     efforts = case.efforts_in(rise, drop)
-    if not len(efforts) or efforts[-1, 1] <= drop:
+    if not len(efforts) or (end_s := efforts[-1, 1]) <= drop:
         return None
-    return f"The inflation ended after {ms(drop - rise)}, and the effort went on for {ms(efforts[-1, 1] - drop)} more."
+    sentence = f"The inflation ended after {ms(drop - rise)}, and the effort went on for {ms(end_s - drop)} more."
+    return Evidence(sentence, (drop, end_s))
 
 
-def _late_cycling(case: Case) -> str | None:
-    rise, drop = case.inflation
-    flow, delay_s = case.flow(rise, drop), case.breath["cycling_delay_s"]
-    outward = flow < -_NO_FLOW
-    if not (delay_s > 0 and outward.any()):
+def _late_cycling(case: Case) -> Evidence | None:
+    drop, delay_s = case.inflation[1], case.breath["cycling_delay_s"]
+    if not delay_s > 0 or not (outward := (flow := case.flow(drop - delay_s, drop)) < -_NO_FLOW).any():
         return None
-    return (
+    sentence = (
         f"The inflation outlasted the effort by {ms(delay_s)}, and gas flowed out against it "
-        f"for {ms(outward.sum() / RATE_HZ)}, at up to {number(-flow.min())} L/min."
+        f"for {ms(outward.sum() / RATE_HZ)}, at up to {-flow.min():.1f} L/min."
     )
+    return Evidence(sentence, (drop - delay_s, drop))
 
 
-def _expiratory_work(case: Case) -> str | None:
+def _expiratory_work(case: Case) -> Evidence | None:
     drop = case.inflation[1]
     outflow = -case.flow(drop, case.breath["end_s"])
     if len(outflow) < 3 or outflow.max() <= _NO_FLOW:
         return None
-    # Passive flow only falls once it has peaked.
-    past_peak = np.flatnonzero(outflow < 0.9 * np.maximum.accumulate(outflow.clip(0)) - _NO_FLOW)
-    past_peak = past_peak[np.maximum.accumulate(outflow)[past_peak] > 0.3 * outflow.max()]
-    tail = outflow[past_peak[0] :] if len(past_peak) else outflow[-1:]
-    regained = tail - np.minimum.accumulate(tail.clip(0))
-    if regained.max() > max(0.1 * outflow.max(), 2 * _NO_FLOW):
-        at = regained.argmax()
-        return (
-            f"Outward flow did not just decay: it grew again from {number(tail[at] - regained[at])} to "
-            f"{number(tail[at])} L/min, {ms((past_peak[0] + at) / RATE_HZ)} after the inflation ended."
-        )
-    start_s, end_s = max(case.marked[0], drop), case.marked[1]
+    return _second_wave(outflow, drop) or _held_flow(case, len(outflow))
+
+
+def _second_wave(outflow: np.ndarray, start_s: float) -> Evidence | None:
+    """Passive flow only falls once it has peaked. Here it dips, with more flow both before and after."""
+    before, after = np.maximum.accumulate(outflow), np.maximum.accumulate(outflow[::-1])[::-1]
+    depth = np.minimum(before, after) - outflow.clip(0)
+    dip = int(depth.argmax())
+    if depth[dip] <= max(_WAVE_SHARE * outflow.max(), 2 * _NO_FLOW):
+        return None
+    crest = dip + int(outflow[dip:].argmax())
+    sentence = (
+        f"Outward flow did not just decay: it grew again from {max(0.0, outflow[dip]):.1f} to "
+        f"{outflow[crest]:.1f} L/min, {ms(crest / RATE_HZ)} after the inflation ended."
+    )
+    return Evidence(sentence, (start_s + dip / RATE_HZ, start_s + min(2 * crest - dip, len(outflow)) / RATE_HZ))
+
+
+def _held_flow(case: Case, expiration_samples: int) -> Evidence | None:
+    start_s, end_s = max(case.marked[0], case.inflation[1]), case.marked[1]
     held = -case.flow(start_s, end_s)
-    if len(held) > 1 and held.min() > max(0.6 * held.max(), _NO_FLOW):
-        return f"Outward flow did not decay: it stayed between {number(held.min())} and {number(held.max())} L/min for {ms(end_s - start_s)}."
-    return None
+    # Any flow looks flat for a moment.
+    if len(held) <= expiration_samples / 4 or held.min() <= max(_HELD_SHARE * held.max(), _NO_FLOW):
+        return None
+    between = f"between {held.min():.1f} and {held.max():.1f} L/min"
+    return Evidence(f"Outward flow did not decay: it stayed {between} for {ms(end_s - start_s)}.", (start_s, end_s))
 
 
-def _work_shifting(case: Case) -> str | None:
+def _work_shifting(case: Case) -> Evidence | None:
     rise, drop = case.inflation
     pressure = case.excerpt.pressure[case.excerpt.within(max(rise, case.marked[0]), min(drop, case.marked[1]))]
-    if not np.isfinite(pressure).any() or not len(case.efforts_in(rise, drop)) or np.isnan(case.breath["peep_mbar"]):
+    if not np.isfinite(pressure).any() or not len(case.efforts_in(rise, drop)):
         return None
-    return (
-        f"During this inflation pressure was as low as {np.nanmin(pressure):.1f} mbar, with a PEEP of "
-        f"{case.breath['peep_mbar']:.1f}, while the effort drew in {number(case.breath['vti_ml'])} mL."
+    lowest, peep = np.nanmin(pressure), case.breath["peep_mbar"]
+    sentence = (
+        f"During this inflation pressure was as low as {lowest:.1f} mbar, with a PEEP of {peep:.1f}, "
+        f"while the effort drew in {number(case.breath['vti_ml'])} mL."
     )
+    return Evidence(sentence, case.inflation) if lowest <= peep + _AT_PEEP_MBAR else None
 
 
-_SENTENCES: dict[str, Callable[[Case], str | None]] = {
+_SENTENCES: dict[str, Callable[[Case], Evidence | None]] = {
     "late_trigger": _late_trigger,
     "early_trigger": _early_trigger,
     "failed_trigger": _failed_trigger,

@@ -9,7 +9,7 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from pvinet.report import style, waveforms, words
-from pvinet.report.evidence import Case, evidence
+from pvinet.report.evidence import Case, Evidence, evidence
 from pvinet.report.excerpts import Excerpts, Span
 from pvinet.result import Result
 from pvinet.scorer import Scorer
@@ -18,7 +18,7 @@ _SHOWN, _CANDIDATES = 2, 10
 # A breath with one interaction teaches more than a slightly surer one with three.
 _COST_OF_ANOTHER_LABEL = 0.03
 # For newborns; multiplied by the population's tempo.
-_HALF_WIDTH_S = 1.6
+_HALF_WIDTH_S = 1.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ class Example:
     label: str
     case: Case
     span: Span
-    sentence: str
+    evidence: Evidence
     borne_out: bool
 
 
@@ -72,15 +72,16 @@ def _example(result: Result, label: str, breath: pd.Series, excerpts: Excerpts) 
     case = Case(
         breath, marked, waveforms.spans_of(events, "inflation"), waveforms.spans_of(events, "effort"), excerpts[read]
     )
+    found = evidence(label, case)
+    unproven = f"The detector went by the shape of these {words.ms(marked[1] - marked[0])}; no timing confirms it."
+    shown = found or Evidence(unproven, marked)
     half_s = _HALF_WIDTH_S * waveforms.tempo(result)
-    start_s = max(min(sum(marked) / 2 - half_s, result.summary["duration_s"] - 2 * half_s), 0)
-    sentence = evidence(label, case)
-    unproven = f"The detector went by the shape of the marked {words.ms(marked[1] - marked[0])}; no timing confirms it."
-    return Example(label, case, (start_s, start_s + 2 * half_s), sentence or unproven, sentence is not None)
+    start_s = max(min(sum(shown.span) / 2 - half_s, result.summary["duration_s"] - 2 * half_s), 0)
+    return Example(label, case, (start_s, start_s + 2 * half_s), shown, found is not None)
 
 
 def plot_example(result: Result, example: Example, scorer: Scorer | None) -> Figure:
-    """A few breaths around an example, timed from the start of its cycle, with the detector's evidence marked."""
+    """A few breaths around an example, timed from the start of its cycle, with a frame round its evidence."""
     case, colour = example.case, style.interaction_colour(example.label)
     figure, axes = style.fixed_figure((4.9, 3.05), (1.05, 0.08, 0.4, 0.26), 3, hspace=0.12, height_ratios=(3, 3, 2.4))
     origin_s, effort = case.breath["start_s"], waveforms.estimate_effort(result, case.excerpt, scorer)
@@ -90,7 +91,7 @@ def plot_example(result: Result, example: Example, scorer: Scorer | None) -> Fig
     axes[2].set_xlabel("Seconds", labelpad=1)
 
     (left, bottom), (right, top) = axes[2].get_position().p0, axes[0].get_position().p1
-    first, last = np.interp(case.marked, example.span, (left, right))
+    first, last = np.interp(example.evidence.span, example.span, (left, right))
     frame = Rectangle((first, bottom), last - first, top - bottom + 0.01, fill=False, edgecolor=colour, linewidth=1.1)
     figure.add_artist(frame).set_linestyle((0, (3, 2)))
     name = style.plain(words.name(example.label))

@@ -37,8 +37,11 @@ def findings(result: Result) -> list[tuple[str, str]]:
 
 
 def ranked(summary: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    """The interactions, the commonest first."""
-    return dict(sorted(summary["interactions"].items(), key=lambda item: -item[1]["count"]))
+    """The interactions, the commonest first. Their shares are not rounded, so that a rare one does not read 0%."""
+    return {
+        label: rates | {"percent_of_breaths": 100 * rates["count"] / max(summary["scored_breaths"], 1)}
+        for label, rates in sorted(summary["interactions"].items(), key=lambda item: -item[1]["count"])
+    }
 
 
 def _time(summary: dict[str, Any]) -> tuple[str, str]:
@@ -59,7 +62,7 @@ def _asynchrony(summary: dict[str, Any]) -> list[tuple[str, str]]:
         return [(lead, "That is too few inflations for the share to mean much.")]
     if summary["population"] != "neonatal":
         return [(lead, "This counts cycling and expiratory work too, so it is higher than the usual adult index.")]
-    context = "In 23 ventilated infants whose breaths clinicians labelled, the share averaged 52.5% (range 25–87%)."
+    context = "In 23 ventilated infants whose breaths clinicians labelled, the share averaged 52.5%, from 25% to 87%."
     return [(lead, f"{context} The adult limit of 10% does not apply.")]
 
 

@@ -56,6 +56,11 @@ def _quiet_brackets(text: str) -> Markup:
     return Markup(re.sub(r"\(.*\)$", r'<span class="quiet">\g<0></span>', str(escape(text))))
 
 
+def _tied(text: str) -> str:
+    """No line break between a number and its unit."""
+    return re.sub(r"(?<=\d) (?=(ms|s|mL|L/min|mbar)\b)", "\N{NO-BREAK SPACE}", text)
+
+
 @cache
 def _templates() -> Environment:
     environment = Environment(
@@ -66,5 +71,5 @@ def _templates() -> Environment:
         lstrip_blocks=True,
     )
     environment.globals["words"] = words
-    environment.filters.update(code=_code, quiet_brackets=_quiet_brackets)
+    environment.filters.update(code=_code, quiet_brackets=_quiet_brackets, tied=_tied, name=words.name)
     return environment

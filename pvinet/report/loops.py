@@ -50,9 +50,10 @@ def plot_loops(samples: dict[str, pd.DataFrame], excerpts: Excerpts) -> Figure:
         for kind, sample in samples.items()
     }
     columns = len(loops)
-    figure, axes = style.fixed_figure(
-        (10, 5.4), (0.65, 0.15 + 3.1 * (3 - columns), 0.45, 0.3), 2, columns, hspace=0.3, wspace=0.2
-    )
+    if columns == 1:
+        figure, axes = style.fixed_figure((10, 3.9), (0.65, 0.15, 0.45, 0.3), 1, 2, wspace=0.2)
+    else:
+        figure, axes = style.fixed_figure((10, 7.6 - 0.7 * columns), (0.65, 0.15, 0.45, 0.3), 2, columns, hspace=0.27)
     limits = _limits(list(loops.values()))
     names = ("Pressure (mbar)", "Flow (L/min)", "Volume (mL)")
     for column, (kind, cycles) in enumerate(loops.items()):

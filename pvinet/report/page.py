@@ -15,7 +15,7 @@ from pvinet.scorer import Scorer
 
 __all__ = ["write_report"]
 
-_MOST_ALARMS = 25
+_MOST_ALARMS = 15
 # One breath makes no trend.
 _FEWEST_FOR_TRENDS = 10
 _PRIORITIES = ("high", "medium", "low")
@@ -85,9 +85,11 @@ def _from_tables(result: Result) -> dict[str, Any]:
 
 
 def _gravest(alarms: pd.DataFrame) -> pd.DataFrame:
-    """Those of the highest priority and, among equals, the longest, in order of time."""
+    """In order of time, the gravest and longest of each kind, so that one frequent alarm does not hide the others."""
     ranks = alarms.assign(rank=alarms["priority"].map(_PRIORITIES.index), length_s=alarms["end_s"] - alarms["start_s"])
-    return ranks.sort_values(["rank", "length_s"], ascending=[True, False]).head(_MOST_ALARMS).sort_values("start_s")
+    ranks = ranks.sort_values(["rank", "length_s"], ascending=[True, False])
+    turn = ranks.groupby("label").cumcount().sort_values(kind="stable")
+    return ranks.loc[turn.index[:_MOST_ALARMS]].sort_values("start_s")
 
 
 def _signal(result: Result, span: Span, excerpts: Excerpts, scorer: Scorer | None) -> dict[str, Any]:
@@ -102,7 +104,7 @@ def _examples(
     return [
         {
             "figure": svg(examples.plot_example(result, example, scorer), f"An example of {words.name(label)}"),
-            "sentence": example.sentence,
+            "sentence": example.evidence.sentence,
             "start_s": example.case.breath["start_s"],
             "probability": example.case.breath[f"p_{label}"],
         }

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from markupsafe import Markup
 
-from pvinet import physiology
+from pvinet import audit, physiology
 from pvinet.errors import PvinetError
 from pvinet.recording import Recording
 from pvinet.report import words
@@ -54,6 +54,7 @@ def further_sections(
         "High-frequency oscillation": partial(_hfov, result, recording, oscillation),
         "Forced oscillation": partial(_fot, recording, watch, bool(oscillation)),
         "Diaphragm activity": partial(_emg, result, recording),
+        "Ventilator audit": partial(_audit, result, recording),
     }
     sections: list[Section] = []
     for title, make in makers.items():
@@ -87,6 +88,9 @@ def _fot(recording: Recording, watch: ForcingWatch, has_hfov: bool) -> Iterator[
 
 
 def _emg(result: Result, recording: Recording) -> Iterator[Section]:
+    # Most recordings have no channel that could be one, and need not wait a second for SciPy.
+    if not any(hint in name.lower() for name in recording.channels for hint in ("emg", "di")):
+        return
     from pvinet.physiology.emg_analysis import emg_channels
 
     if not emg_channels(recording.channels):
@@ -97,3 +101,9 @@ def _emg(result: Result, recording: Recording) -> Iterator[Section]:
         )
     elif analysis := physiology.analyse_emg(recording):
         yield _section(analysis)
+
+
+def _audit(result: Result, recording: Recording) -> Iterator[Section]:
+    if recording.log is not None:
+        for analysis in audit.audit_result(result):
+            yield _section(analysis)

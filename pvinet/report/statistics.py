@@ -13,6 +13,8 @@ Groups = dict[str, dict[str, list[str]]]
 
 _PERIODS = {3600: "hour", 600: "10 minutes", 60: "minute"}
 _FEWEST_PERIODS = 3
+# Flow passes through zero in every breath. Ventiliser cannot see a hold shorter than this either.
+_SHORTEST_HOLD_MS = 30
 _SUB_PHASES = {
     "Pressure rise": ("pressure_rise_s",),
     "Time at PIP": ("pip_time_s",),
@@ -66,9 +68,10 @@ def _column(breaths: pd.DataFrame) -> dict[str, dict[str, str]]:
     inflations = breaths[~breaths["unassisted"]]
     holds = {}
     for phase in ("inspiratory", "expiratory"):
-        hold_s = inflations[f"{phase}_hold_s"]
-        holds[f"Inflations with an {phase} hold"] = _share(hold_s > 0)
-        holds[f"Length of that {phase} hold (ms)"] = spread(1000 * hold_s[hold_s > 0], whole=True)
+        hold_ms = (1000 * inflations[f"{phase}_hold_s"]).round()
+        held = hold_ms >= _SHORTEST_HOLD_MS
+        holds[f"Inflations with an {phase} hold"] = _share(held)
+        holds[f"Length of that {phase} hold (ms)"] = spread(hold_ms[held], whole=True)
     return {
         "Cycles": {
             "All": f"{len(breaths):,}",
@@ -101,12 +104,13 @@ def mechanics_table(result: Result) -> dict[str, str]:
 
 
 def spread(values: pd.Series, whole: bool = False) -> str:
-    """Median (5th–95th centile)."""
+    """Median (5th–95th centile). `whole` numbers are not interpolated: durations come in steps of a sample."""
     numbers = values.to_numpy(float)
     numbers = numbers[np.isfinite(numbers)]
     if not len(numbers):
         return "–"
-    median, low, high = (f"{x:,.0f}" if whole else words.number(x) for x in np.percentile(numbers, [50, 5, 95]))
+    centiles = np.percentile(numbers, [50, 5, 95], method="nearest" if whole else "linear")
+    median, low, high = (f"{x:,.0f}" if whole else words.number(x) for x in centiles)
     return f"{median} ({low}{' to ' if low.startswith('-') else '–'}{high})"
 
 

@@ -11,16 +11,19 @@ from matplotlib.figure import Figure
 
 from pvinet.report import style, words
 from pvinet.report.excerpts import Span
+from pvinet.report.findings import ranked
 from pvinet.report.waveforms import spans_of, tempo
 from pvinet.result import Result
 from rulebased.labels import EXCLUSIONS, INTERACTIONS, KINDS
 
 _ROUND_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400)
-_MOST_BINS, _MOST_TICKS = 200, 10
+_MOST_BINS, _MOST_TICKS, _PIXELS = 200, 10, 500
+_TRACK = "#F3F5F7"
 # A newborn's bin holds about ten breaths at least; multiplied by the population's tempo.
 _SHORTEST_BIN_S = 10
 # The same for every figure here, so that their times line up on a page.
 _LEFT_IN, _RIGHT_IN = 1.75, 1.0
+_LEFT_OUT = {"artefact": "Left out: artefact", "gap": "Left out: no signal", "hfov": "Left out: HFOV"}
 _PRIORITY_COLOURS = {"high": style.VERMILION, "medium": style.ORANGE, "low": style.SKY}
 
 
@@ -99,14 +102,14 @@ def plot_mechanics(binned: Binned) -> Figure:
 def plot_timeline(binned: Binned) -> Figure:
     """A row for each interaction, darker where it is commoner; then one for each alarm and each cause of exclusion."""
     result, summary = binned.result, binned.result.summary
-    labels = [label for label in summary["interactions"] if binned.breaths[label].any()]
+    labels = [label for label in ranked(summary) if binned.breaths[label].any()]
     alarms = list(dict.fromkeys(result.alarms["label"]))
     exclusions = [label for label in EXCLUSIONS if summary["excluded_s"][label]]
-    names = [*map(words.title, labels), *map(words.title, alarms), *(f"Left out: {label}" for label in exclusions)]
+    names = [*map(words.title, labels), *map(words.title, alarms), *(_LEFT_OUT[label] for label in exclusions)]
     rows = max(len(names), 1)
     figure, (axis,) = style.fixed_figure((10, 0.55 + 0.24 * rows), (_LEFT_IN, _RIGHT_IN, 0.5, 0.05))
     for row, name in enumerate(names or ["Nothing found"]):
-        axis.axhspan(row + 0.12, row + 0.88, color="#F3F5F7", linewidth=0, zorder=0)
+        axis.axhspan(row + 0.12, row + 0.88, color=_TRACK, linewidth=0, zorder=0)
         height = 1 - (0.05 + 0.24 * (row + 0.5)) / figure.get_figheight()
         figure.text(0.004, height, style.plain(name), fontsize=9, color=style.INK, va="center")
 
@@ -117,29 +120,41 @@ def plot_timeline(binned: Binned) -> Figure:
 
     for row, label in enumerate(labels):
         share = np.nan_to_num(_share(binned.count(binned.breaths[label]), binned.count()))
-        colours = np.column_stack(
-            [np.tile(to_rgb(style.interaction_colour(label)), (len(share), 1)), share / share.max()]
-        )
-        bars = np.column_stack([binned.edges_s[:-1], np.diff(binned.edges_s)])[share > 0]
-        axis.broken_barh(bars.tolist(), (row + 0.12, 0.76), facecolors=colours[share > 0], linewidth=0)
-        remark(row, f"up to {words.percent(100 * share.max())}")
+        _strip(axis, binned.edges_s, row, share / share.max(), style.interaction_colour(label))
+        remark(row, f"up to {words.percent(max(100 * share.max(), 0.1))}")
     for row, label in enumerate(alarms, len(labels)):
         own = result.alarms[result.alarms["label"] == label]
         for priority, colour in reversed(_PRIORITY_COLOURS.items()):
             _bars(axis, binned, row, spans_of(own[own["priority"] == priority], label), colour)
         remark(row, words.count(len(own), "alarm"))
     for row, label in enumerate(exclusions, len(labels) + len(alarms)):
-        _bars(axis, binned, row, spans_of(result.events, label), style.EXCLUDED)
+        edges_s = np.linspace(*binned.span, _PIXELS + 1)
+        _strip(axis, edges_s, row, _covered_s(spans_of(result.events, label), edges_s) / np.diff(edges_s), style.MUTED)
         remark(row, words.duration(summary["excluded_s"][label]))
     axis.set(ylim=(rows, 0), yticks=[])
     _time_axis(axis, binned)
     return figure
 
 
+def _strip(axis: Axes, edges_s: np.ndarray, row: int, strength: np.ndarray, colour: str) -> None:
+    """Bins tinted by a strength from 0 to 1. The faintest still shows, and edges in the same tint leave no seams."""
+    shown = strength > 1e-6
+    tint = 0.08 + 0.92 * strength[shown, None].clip(max=1)
+    colours = tint * to_rgb(colour) + (1 - tint) * to_rgb(_TRACK)
+    bars = np.column_stack([edges_s[:-1], np.diff(edges_s)])[shown]
+    axis.broken_barh(bars.tolist(), (row + 0.13, 0.74), color=colours, linewidth=0.5)
+
+
+def _covered_s(spans: np.ndarray, edges_s: np.ndarray) -> np.ndarray:
+    """How much of each bin the spans cover."""
+    so_far_s = [(np.minimum(spans[:, 1], edge) - spans[:, 0]).clip(0).sum() for edge in edges_s]
+    return np.diff(so_far_s)
+
+
 def _bars(axis: Axes, binned: Binned, row: int, spans: np.ndarray, colour: str) -> None:
     """Spans, merged where a page could not tell them apart, and widened until it can show them."""
     if len(spans):
-        least_s = (binned.span[1] - binned.span[0]) / 800
+        least_s = (binned.span[1] - binned.span[0]) / _PIXELS
         starts = spans[:, 0]
         ends = np.maximum.accumulate(np.fmax(spans[:, 1], starts + least_s))
         first = np.flatnonzero(np.append(True, starts[1:] > ends[:-1]))
@@ -159,8 +174,7 @@ def _panels(binned: Binned, rows: int) -> tuple[Figure, list[Axes]]:
 
 def _stack_rates(axis: Axes, binned: Binned) -> None:
     edges_s, left_out = binned.edges_s, spans_of(binned.result.events, *EXCLUSIONS)
-    so_far_s = np.array([(np.minimum(left_out[:, 1], edge) - left_out[:, 0]).clip(0).sum() for edge in edges_s])
-    scored_s = np.diff(edges_s) - np.diff(so_far_s)
+    scored_s = np.diff(edges_s) - _covered_s(left_out, edges_s)
     # A rate from a sliver of a bin would be noise.
     minutes = np.where(scored_s > np.diff(edges_s) / 4, scored_s / 60, np.nan)
     low = 0 * minutes
@@ -215,9 +229,9 @@ def _time_axis(axis: Axes, binned: Binned) -> None:
     if clock:
         times = [clock + timedelta(seconds=tick + 0.5) for tick in ticks]
         new_day = [index == 0 or time.date() != times[index - 1].date() for index, time in enumerate(times)]
-        labels = [f"{time:%H:%M}" + f"\n{time.day} {time:%b}" * new for time, new in zip(times, new_day, strict=True)]
+        labels = [f"{time:%H:%M}\n" + f"{time.day} {time:%b}" * new for time, new in zip(times, new_day, strict=True)]
     else:
-        unit, unit_s = ("Hours", 3600) if step_s >= 3600 else ("Minutes", 60) if step_s >= 30 else ("Seconds", 1)
+        unit, unit_s = ("Hours", 3600) if step_s >= 3600 else ("Minutes", 60) if step_s >= 60 else ("Seconds", 1)
         labels = [f"{tick / unit_s:g}" for tick in ticks]
         axis.set_xlabel(f"{unit} from the start")
     axis.set_xticks(ticks, labels)

@@ -98,10 +98,10 @@ def plot_waveforms(result: Result, span: Span, excerpt: Excerpt, effort: np.ndar
     present = [label for label in (*result.summary["interactions"], *EXCLUSIONS) if (events["label"] == label).any()]
     rows_in = 0.2 * len(present)
     figure, axes = style.fixed_figure(
-        (10, 3.9 + rows_in), (1.35, 0.15, 0.45, 0.3 + rows_in), 3, hspace=0.14, height_ratios=(3, 3, 2)
+        (10, 3.9 + rows_in), (1.35, 0.3, 0.45, 0.3 + rows_in), 3, hspace=0.14, height_ratios=(3, 3, 2)
     )
     draw_signals(figure, axes, events, span, excerpt, effort)
-    axes[2].xaxis.set_major_locator(MaxNLocator(12, steps=[1, 2, 5, 10]))
+    axes[2].xaxis.set_major_locator(MaxNLocator(12 if span[1] < 10_000 else 7, steps=[1, 2, 5, 10]))
     axes[2].ticklabel_format(axis="x", useOffset=False, style="plain")
     axes[2].set_xlabel("Seconds from the start of the recording")
     box, row = axes[0].get_position(), 0.2 / figure.get_figheight()

@@ -19,6 +19,7 @@ from pvinet.options import ScoreOptions
 from pvinet.read_options import ReadOptions
 
 if TYPE_CHECKING:
+    from pvinet.recording import Recording
     from serving.batch.listing import Entry
 
 RECORD_FILE = "batch.json"
@@ -110,26 +111,30 @@ def run_job(job: Job) -> Outcome:
 
 def _run(job: Job) -> Outcome:
     from pvinet.io import open_recording
-    from pvinet.outputs import write_extras
-    from pvinet.scoring import score_to_folder
+    from pvinet.outputs import kept_for_extras, write_extras
 
     _check_software(job)
-    recording = open_recording(job.recording, job.reading)
-    # Taken before scoring, so that a file which is still growing is scored again next time.
-    fingerprint = _fingerprint(job)
-    record = _valid_record(job, fingerprint)
-    if not record:
-        _forget(job.folder)
-        score_to_folder(recording, job.folder, job.scoring, threads=1)
-        record = {"format_version": FORMAT_VERSION, "of": fingerprint, "medians": _medians(job.folder), "extras": {}}
-        _save(record, job.folder)
-    for extra in _missing_extras(job, record):
-        is_report = extra == _REPORT
-        record["extras"][extra] = write_extras(recording, job.folder, is_report, [] if is_report else [extra])
-        _save(record, job.folder)
+    with kept_for_extras(open_recording(job.recording, job.reading), _REPORT in job.extras, job.extras) as recording:
+        # Taken before scoring, so that a file which is still growing is scored again next time.
+        fingerprint = _fingerprint(job)
+        record = _valid_record(job, fingerprint) or _score(job, recording, fingerprint)
+        for extra in _missing_extras(job, record):
+            is_report = extra == _REPORT
+            record["extras"][extra] = write_extras(recording, job.folder, is_report, [] if is_report else [extra])
+            _save(record, job.folder)
     for scratch in job.folder.glob(_SCRATCH):
         scratch.unlink(missing_ok=True)
     return _outcome(job, record)
+
+
+def _score(job: Job, recording: "Recording", fingerprint: dict[str, Any]) -> dict[str, Any]:
+    from pvinet.scoring import score_to_folder
+
+    _forget(job.folder)
+    score_to_folder(recording, job.folder, job.scoring, threads=1)
+    record = {"format_version": FORMAT_VERSION, "of": fingerprint, "medians": _medians(job.folder), "extras": {}}
+    _save(record, job.folder)
+    return record
 
 
 def _check_software(job: Job) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from rulebased import ticks as t
 from rulebased.cycles import TEMPO
 from rulebased.kernels import kernel, subroutine
-from rulebased.ticks import TICK_S
+from rulebased.ticks import NOT_QUITE_ZERO, TICK_S
 
 
 class FaultLimits(NamedTuple):
@@ -40,11 +40,13 @@ SIGNS = np.dtype(
             "still_s",  # flow does not move, whatever pressure does
             "weak_s",  # flow moves little: not proof, but what an obstruction must show
             "offset_s",  # mean flow is far from zero
-            "one_way_s",  # and flow hardly ever reverses
+            "one_way_s",  # flow hardly reverses
+            "drifting_s",  # mean flow is further from zero than a leak would take it
             "breathless_s",  # neither an inflation nor a breath
             "uninflated_s",
-            "oscillating_s",
-            "ripples_per_s",
+            "oscillating_s",  # pressure oscillates: high-frequency ventilation, or a lot of water
+            "steady_s",  # apart from oscillation, pressure stays level
+            "ripple_share",  # of the last ticks, those with ripples
             "mean_flow",  # L/min, over the last breaths
             "still_swing",  # L/min, while flow does not move
             "usual_peep",  # mbar; like the next two, 0 until it is known
@@ -68,7 +70,7 @@ _STATE = np.dtype(
 _EPOCH_S = 4.0
 _TROUGH_EVERY_S = 1.0
 _MEAN_FLOW_S = 1.5
-_RIPPLE_MEMORY_S = 5.0
+_RIPPLE_MEMORY_S = 4.0
 _EPOCHS_REMEMBERED = 75
 # Below this, lost pressure cannot be told from an expiration; and with no baseline, inflations reach the second.
 _LEAST_PEEP_MBAR = 2.0
@@ -80,6 +82,11 @@ _STUCK_SHARE = 0.07
 _REVERSAL_SHARE = 0.1
 # Turns of pressure per tick, smoothed. Oscillation at 4 Hz makes four.
 _OSCILLATING = 2.5
+_STEADY_SHARE = 0.15
+# With a leak, the lungs still empty through the sensor, so flow reverses. A drift is taken to have begun this long before
+# flow stopped reversing, or when its mean passed this share of the limit if that was later.
+_DRIFT_LEAD_S = 4.0
+_OFFSET_SHARE = 0.5
 
 
 class FaultFinder:
@@ -135,7 +142,9 @@ def _longer(seconds: float, holds: bool) -> float:
 def _watch_oscillation(tick: np.ndarray, state: Any, now: Any) -> None:
     state["oscillations"] += 0.5 * (min(tick[t.OSCILLATIONS], 2.4 * _OSCILLATING) - state["oscillations"])
     now["oscillating_s"] = _longer(now["oscillating_s"], state["oscillations"] > _OSCILLATING)
-    now["ripples_per_s"] += (tick[t.RIPPLES] - TICK_S * now["ripples_per_s"]) / _RIPPLE_MEMORY_S
+    state["oscillations"] += NOT_QUITE_ZERO
+    now["steady_s"] = _longer(now["steady_s"], tick[t.SLOW_SWING] <= _STEADY_SHARE * tick[t.SWING])
+    now["ripple_share"] += TICK_S / _RIPPLE_MEMORY_S * ((tick[t.RIPPLES] > 0) - now["ripple_share"]) + NOT_QUITE_ZERO
 
 
 @subroutine
@@ -186,10 +195,15 @@ def _watch_motion(tick: np.ndarray, limits: FaultLimits, tempo: float, state: An
     now["uninflated_s"] = _longer(now["uninflated_s"], not tick[t.RISES] and not now["oscillating_s"])
     now["breathless_s"] = min(now["weak_s"], now["uninflated_s"])
 
-    now["mean_flow"] += TICK_S / (_MEAN_FLOW_S * tempo) * (tick[t.INFLOW] - tick[t.OUTFLOW] - now["mean_flow"])
-    offset = usual > 0 and abs(now["mean_flow"]) > limits.offset_share * usual
-    now["offset_s"] = _longer(now["offset_s"], offset)
-    now["one_way_s"] = _longer(now["one_way_s"], offset and tick[t.FLOW_LOW] > -_REVERSAL_SHARE * usual)
+    net = tick[t.INFLOW] - tick[t.OUTFLOW]
+    now["mean_flow"] += TICK_S / (_MEAN_FLOW_S * tempo) * (net - now["mean_flow"]) + NOT_QUITE_ZERO
+    offset = now["mean_flow"] / (limits.offset_share * usual) if usual else 0.0
+    now["offset_s"] = _longer(now["offset_s"], abs(offset) > _OFFSET_SHARE)
+    now["one_way_s"] = _longer(now["one_way_s"], offset > _OFFSET_SHARE and tick[t.FLOW_LOW] > -_REVERSAL_SHARE * usual)
+    if offset > 1 and now["one_way_s"] >= _MEAN_FLOW_S * tempo:
+        now["drifting_s"] = min(now["offset_s"], now["one_way_s"] + _DRIFT_LEAD_S)
+    else:  # nothing but a faulty sensor makes gas flow out for long
+        now["drifting_s"] = now["offset_s"] if offset < -_OFFSET_SHARE else 0.0
 
 
 @subroutine

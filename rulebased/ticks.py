@@ -28,11 +28,15 @@ TICK_S = TICK / RATE_HZ
     OUTFLOW,
     LUNG_INFLOW,  # the same without the leak
     LUNG_OUTFLOW,
-    RIPPLES,  # quick turns of flow in a row, as water makes
+    SWING,  # of pressure, from sample to sample
+    SLOW_SWING,  # of what is left of pressure without any oscillation
+    RIPPLES,  # quick turns of flow or pressure in a row, as water makes
     OSCILLATIONS,  # the same for large turns of pressure, as high-frequency ventilation makes
-) = range(14)
+) = range(16)
 COLUMNS = OSCILLATIONS + 1
 
+# Added to running means, which would otherwise dwindle into numbers so small that processors slow down.
+NOT_QUITE_ZERO = 1e-12
 # Volume guarantee turns inflations down to about 2 mbar.
 RISE_MBAR = 1.2
 _OSCILLATION_MBAR = 2.0
@@ -40,6 +44,8 @@ _OSCILLATION_MBAR = 2.0
 _QUICK_SAMPLES = 14
 _TURNS_IN_A_ROW = 3
 _STEP = RATE_HZ // 10
+# Smoothing twice with this weight leaves half of an inflation, but a thirtieth of an oscillation at 5 Hz.
+_SLOW_WEIGHT = 0.06
 # Leak is taken to follow pressure, at the ratio of their means over this long (for newborns): a few breaths.
 _LEAK_MEMORY_S = 3.0
 
@@ -47,18 +53,21 @@ _LEAK_MEMORY_S = 3.0
 class Ticker:
     """Summarises consecutive whole ticks."""
 
-    def __init__(self, population: str, ripple_l_per_min: float) -> None:
-        self._ripple_l_per_min = ripple_l_per_min
+    def __init__(self, population: str, ripple_l_per_min: float, ripple_mbar: float) -> None:
+        self._ripple_l_per_min, self._ripple_mbar = ripple_l_per_min, ripple_mbar
         self._leak_weight = TICK_S / (_LEAK_MEMORY_S * TEMPO[population])
         self._state = np.zeros(4)
-        self._turning = np.zeros((2, 5))
+        self._turning = np.zeros((3, 5))
+        self._smoothed = np.zeros(2)
 
     def push(self, start: int, pressure: np.ndarray, flow: np.ndarray) -> np.ndarray:
         """The ticks of these samples, of which the first is sample `start`. NaN is a missing sample."""
         ticks = empty_ticks(start, len(flow) // TICK)
         _summarise(flow, pressure, self._leak_weight, self._state, ticks)
         _count_turns(flow, self._ripple_l_per_min, self._turning[0], ticks, RIPPLES)
-        _count_turns(pressure, _OSCILLATION_MBAR, self._turning[1], ticks, OSCILLATIONS)
+        _count_turns(pressure, self._ripple_mbar, self._turning[1], ticks, RIPPLES)
+        _count_turns(pressure, _OSCILLATION_MBAR, self._turning[2], ticks, OSCILLATIONS)
+        _measure_swings(pressure, self._smoothed, ticks)
         return ticks
 
 
@@ -98,9 +107,25 @@ def _summarise(
         tick[FLOW_LOW], tick[FLOW_HIGH] = flow_low, flow_high
         tick[INFLOW], tick[OUTFLOW] = (gross + net) / 2, (gross - net) / 2
         tick[LUNG_INFLOW], tick[LUNG_OUTFLOW] = (lung_gross + lung_net) / 2, (lung_gross - lung_net) / 2
-        mean_flow += leak_weight * (net - mean_flow)
-        mean_pressure += leak_weight * (total - mean_pressure)
+        mean_flow += leak_weight * (net - mean_flow) + NOT_QUITE_ZERO
+        mean_pressure += leak_weight * (total - mean_pressure) + NOT_QUITE_ZERO
     state[0], state[1], state[2], state[3] = mean_flow, mean_pressure, direction, extreme
+
+
+@kernel
+def _measure_swings(pressure: np.ndarray, smoothed: np.ndarray, ticks: np.ndarray) -> None:
+    once, twice = smoothed
+    for k in range(len(ticks)):
+        low, high, slow_low, slow_high = math.inf, -math.inf, twice, twice
+        for i in range(k * TICK, (k + 1) * TICK):
+            p = pressure[i]
+            if not math.isnan(p):
+                once = (1 - _SLOW_WEIGHT) * once + (_SLOW_WEIGHT * p + NOT_QUITE_ZERO)
+                twice = (1 - _SLOW_WEIGHT) * twice + _SLOW_WEIGHT * once
+                low, high, slow_low, slow_high = min(low, p), max(high, p), min(slow_low, twice), max(slow_high, twice)
+        if ticks[k, PRESENT]:
+            ticks[k, SWING], ticks[k, SLOW_SWING] = high - low, slow_high - slow_low
+    smoothed[0], smoothed[1] = once, twice
 
 
 @kernel

@@ -22,17 +22,16 @@ obstruction:
   priority: high
   wait_s: 4
   clear_s: 2
-  flow_share: 0.12            # of the usual swing of flow; very stiff lungs still pass more
+  flow_share: 0.1             # of the usual swing of flow; very stiff lungs still pass more
   least_flow_l_per_min: 0.2   # a smaller swing is no flow, whatever is usual
   inflations: 1               # that must have moved no gas: at slow rates a second one comes too late
 
 flow_sensor_fault:
   enabled: true
   priority: medium
-  wait_s: 6
+  wait_s: 11                  # suction also draws gas in, so a drift must outlast it
   clear_s: 5
-  offset_share: 0.15          # mean flow, as a share of the usual swing, that counts as drift
-  inward_s: 11                # suction also draws gas in, so without the network inward drift must outlast it
+  offset_share: 0.28          # mean inward flow, as a share of the usual swing, that is drift; half as much outward
 
 signal_lost:
   enabled: true
@@ -44,7 +43,7 @@ large_leak:
   enabled: true
   priority: medium
   wait_s: 30                  # also the time over which leak is measured
-  clear_s: 15
+  clear_s: 30
   leak_percent: 50
   clear_percent: 40
 
@@ -54,14 +53,15 @@ circuit_water:
   wait_s: 15
   clear_s: 15
   ripple_l_per_min: 0.15      # the smallest ripple, from crest to trough: above the sensor's noise and steps
-  ripples_per_s: 1.5          # quick turns of flow, averaged over ten seconds
+  ripple_mbar: 0.3
+  ripple_share: 0.4           # of the time: the steep parts of a breath hide ripples
 
 apnoea:
   enabled: true
   priority: low               # always high when there are no inflations either
   wait_s: 20
   clear_s: 5
-  breathing_per_min: 15       # with fewer efforts beforehand, the patient was not breathing anyway
+  breathing_per_min: 10       # with fewer efforts beforehand, the patient was not breathing anyway
   no_breath_s: 20             # the wait when there are no inflations either
 
 low_ventilation:
@@ -83,10 +83,10 @@ high_ventilation:
 asynchrony_surge:
   enabled: true
   priority: low
-  wait_s: 180                 # also the time over which interactions are counted
+  wait_s: 240                 # also the time over which interactions are counted
   clear_s: 30
-  rise_percent: 20            # percentage points of breaths, for any interaction or for trigger faults alone
-  clear_percent: 10
+  rise_percent: 25            # percentage points of breaths, for any interaction or for trigger faults alone
+  clear_percent: 12
 
 baseline:
   shortest_s: 60              # of undisturbed signal, before anything is compared with it
@@ -95,13 +95,13 @@ baseline:
 
 # What differs for adults, who breathe more slowly, pause for longer, and often rest on the ventilator.
 adult:
-  disconnection: {wait_s: 2, without_peep_s: 12}
+  disconnection: {without_peep_s: 12}
   obstruction: {wait_s: 6, least_flow_l_per_min: 4, inflations: 2}   # one rise without flow is an occlusion manoeuvre
-  flow_sensor_fault: {wait_s: 10, inward_s: 15}
+  flow_sensor_fault: {wait_s: 15}
   signal_lost: {wait_s: 4}
   large_leak: {wait_s: 45}
-  circuit_water: {wait_s: 20, ripple_l_per_min: 3}
-  apnoea: {wait_s: 60, breathing_per_min: 6, no_breath_s: 30}
+  circuit_water: {wait_s: 20, ripple_l_per_min: 3, ripple_mbar: 1}
+  apnoea: {wait_s: 60, breathing_per_min: 5, no_breath_s: 30}
   low_ventilation: {wait_s: 120}
   high_ventilation: {wait_s: 120}
   asynchrony_surge: {wait_s: 270, rise_percent: 30, clear_percent: 15}   # fewer breaths make a noisier share

@@ -12,10 +12,10 @@ from pvinet.alarms import tallies as c
 from pvinet.alarms.machine import ABSENT, DOUBTFUL
 from pvinet.alarms.settings import Sections
 from rulebased import ticks as t
-from rulebased.cycles import ARTEFACT, CONDITION_MARKS, HFOV
+from rulebased.cycles import ARTEFACT, CONDITION_MARKS, HFOV, TEMPO
 from rulebased.kernels import kernel, subroutine
 from rulebased.labels import CONDITIONS, RATE_HZ
-from rulebased.ticks import TICK_S
+from rulebased.ticks import NOT_QUITE_ZERO, TICK_S
 
 # What the trends may make of a tick.
 READABLE, FAULTY, OSCILLATING = range(3)
@@ -28,12 +28,13 @@ _BREATHING_MEMORY_S = 60.0
 # An apnoea is over at this many efforts in a row, each within `_EFFORTS_APART_S` of the last.
 _EFFORTS_TO_RESUME = 3
 _EFFORTS_APART_S = 10.0
-_OSCILLATION_S = 3.0
+# Oscillation is ventilation, not water, once there has been no inflation for this long (in newborns).
+_STEADY_S = 4.0
 
 
 class _Limits(NamedTuple):
-    inward_s: float
-    ripples_per_s: float
+    ripple_share: float
+    steady_s: float
     apnoea_s: float
     no_breath_s: float
     breathing_per_min: float
@@ -51,11 +52,11 @@ _STATE = np.dtype(
 class Conditions:
     """Follows one patient's ticks."""
 
-    def __init__(self, settings: Sections) -> None:
+    def __init__(self, settings: Sections, population: str) -> None:
         apnoea = settings["apnoea"]
         self._limits = _Limits(
-            settings["flow_sensor_fault"]["inward_s"],
-            settings["circuit_water"]["ripples_per_s"],
+            settings["circuit_water"]["ripple_share"],
+            _STEADY_S * TEMPO[population],
             apnoea["wait_s"],
             apnoea["no_breath_s"],
             apnoea["breathing_per_min"],
@@ -93,10 +94,9 @@ def _weigh(
         if present:
             for condition in range(len(_MARKS)):
                 is_set = 1.0 if marks[k] & _MARKS[condition] else 0.0
-                # Without the last term, a share would dwindle into numbers so small that processors slow down.
-                shares[condition] += _MARK_WEIGHT[condition] * (is_set - shares[condition]) + 1e-9
+                shares[condition] += _MARK_WEIGHT[condition] * (is_set - shares[condition]) + NOT_QUITE_ZERO
                 marked_s[condition] = marked_s[condition] + TICK_S if shares[condition] > 0.5 else 0.0
-            oscillating = sign["oscillating_s"] >= _OSCILLATION_S or marks[k] & HFOV > 0
+            oscillating = sign["steady_s"] >= limits.steady_s and (sign["oscillating_s"] > 0 or marks[k] & HFOV > 0)
             quality[k] = _weigh_faults(sign, marked_s, oscillating, limits, out)
         unread = quality[k] != READABLE or marks[k] & ARTEFACT > 0
         _weigh_apnoea(ticks[k, t.END_S], sign, tallies[k], unread, limits, state, out)
@@ -112,19 +112,18 @@ def _weigh_faults(sign: Any, marked_s: np.ndarray, oscillating: bool, limits: _L
     marked = 0.0 if sign["stuck_s"] or oscillating else min(marked_s[m.OBSTRUCTION], sign["weak_s"])
     out[m.OBSTRUCTION] = max(sign["blocked_s"], marked if sign["uninflated_s"] < marked else 0.0)
 
-    outward = sign["offset_s"] if sign["mean_flow"] < 0 else 0.0
-    inward = sign["one_way_s"] if sign["one_way_s"] >= limits.inward_s and not marked_s[m.LARGE_LEAK] else 0.0
-    drifting = max(outward, inward, min(marked_s[m.FLOW_SENSOR_FAULT], sign["offset_s"]))
+    drifting = max(sign["drifting_s"], min(marked_s[m.FLOW_SENSOR_FAULT], sign["offset_s"]))
     out[m.FLOW_SENSOR_FAULT] = max(sign["stuck_s"], drifting)
     # Between two inflations nothing shows whether gas would move.
-    for alarm in (m.OBSTRUCTION, m.FLOW_SENSOR_FAULT):
-        if not out[alarm] and (sign["still_s"] or (sign["weak_s"] if alarm == m.OBSTRUCTION else sign["one_way_s"])):
-            out[alarm] = DOUBTFUL
+    if not out[m.OBSTRUCTION] and (sign["still_s"] or sign["weak_s"]):
+        out[m.OBSTRUCTION] = DOUBTFUL
+    if not out[m.FLOW_SENSOR_FAULT] and (sign["still_s"] or sign["one_way_s"]):
+        out[m.FLOW_SENSOR_FAULT] = DOUBTFUL
     if out[m.OBSTRUCTION] > 0 or out[m.FLOW_SENSOR_FAULT] > 0:
         return FAULTY
 
     out[m.NO_BREATH] = sign["breathless_s"] if sign["breathless_s"] > limits.no_breath_s / 2 else ABSENT
-    ripples = sign["ripples_per_s"] / limits.ripples_per_s
+    ripples = sign["ripple_share"] / limits.ripple_share
     if oscillating:
         out[m.CIRCUIT_WATER] = ABSENT
         return OSCILLATING
@@ -140,7 +139,8 @@ def _weigh_apnoea(
     now_s: float, sign: Any, tally: np.ndarray, unread: bool, limits: _Limits, state: Any, out: np.ndarray
 ) -> None:
     state["judged_s"] = max(state["judged_s"], tally[c.JUDGED_UNTIL] / RATE_HZ)
-    state["efforts_per_min"] += (60 * tally[c.EFFORTS] - TICK_S * state["efforts_per_min"]) / _BREATHING_MEMORY_S + 1e-9
+    state["efforts_per_min"] += (60 * tally[c.EFFORTS] - TICK_S * state["efforts_per_min"]) / _BREATHING_MEMORY_S
+    state["efforts_per_min"] += NOT_QUITE_ZERO
     state["unread_s"] += TICK_S * unread
     if tally[c.EFFORTS]:
         effort_s = tally[c.EFFORT_UNTIL] / RATE_HZ

@@ -84,9 +84,10 @@ class AlarmEngine:
     def _forget(self) -> None:
         settings, population = self._settings, self._population
         faults = {**settings["disconnection"], **settings["obstruction"], **settings["flow_sensor_fault"]}
-        self._ticker = Ticker(population, settings["circuit_water"]["ripple_l_per_min"])
+        water = settings["circuit_water"]
+        self._ticker = Ticker(population, water["ripple_l_per_min"], water["ripple_mbar"])
         self._faults = FaultFinder(population, FaultLimits(*(faults[name] for name in FaultLimits._fields)))
-        self._conditions, self._trends = Conditions(settings), Trends(settings, population)
+        self._conditions, self._trends = Conditions(settings, population), Trends(settings, population)
 
     def _move_to(self, sample: int) -> None:
         """Open the tick that holds this sample. What comes before it there is missing."""
@@ -130,9 +131,9 @@ class AlarmEngine:
         self._tick_start, self._tally = self._tick_start + len(ticks) * TICK, counts[-1:].copy()
         signs = self._faults.push(ticks)
         evidence, quality = self._conditions.push(ticks, signs, marks, counts)
-        readings, latest = self._trends.push(ticks, marks, counts, quality, evidence)
+        readings, latest, innocent = self._trends.push(ticks, marks, counts, quality, evidence)
         ended = []
-        for k, alarm, change, start_s in self._machine.push(ticks[:, END_S].copy(), evidence):
+        for k, alarm, change, start_s in self._machine.push(ticks[:, END_S].copy(), evidence, innocent):
             now_s = float(ticks[k, END_S])
             if change == machine.RAISED:
                 moment = Moment(evidence[k, alarm], ticks[k], signs[k], readings[latest[k]])

@@ -2,7 +2,7 @@
 
     quiet --present--> pending --present, and has lasted wait_s--> sounding --absent for clear_s--> quiet
                           |  absent: back to quiet
-                          +--> explained by another alarm: silent, and pending again once that one is over
+                          +--> explained by another alarm: stays pending until that one has been over for wait_s
 
 Evidence between the levels that raise and clear an alarm is `DOUBTFUL`, and changes nothing: that is the hysteresis.
 """
@@ -46,9 +46,10 @@ _CONSEQUENCES = {
     OBSTRUCTION: (FLOW_SENSOR_FAULT, NO_BREATH, LARGE_LEAK, CIRCUIT_WATER, APNOEA, *_TRENDS),
     FLOW_SENSOR_FAULT: (LARGE_LEAK, CIRCUIT_WATER, APNOEA, *_TRENDS),
     NO_BREATH: (LARGE_LEAK, APNOEA, *_TRENDS),
-    LARGE_LEAK: (APNOEA, *_TRENDS),
+    LARGE_LEAK: _TRENDS,
     CIRCUIT_WATER: (APNOEA, *_TRENDS),
     APNOEA: _TRENDS,
+    LOW_VENTILATION: (ASYNCHRONY_SURGE,),
     HIGH_VENTILATION: (ASYNCHRONY_SURGE,),
 }
 _EXPLAINS = np.array([[other in _CONSEQUENCES.get(cause, ()) for other in range(COUNT)] for cause in range(COUNT)])
@@ -57,7 +58,8 @@ _EXPLAINS = np.array([[other in _CONSEQUENCES.get(cause, ()) for other in range(
 _BLINDING = np.isin(np.arange(COUNT), (DISCONNECTION, OBSTRUCTION, FLOW_SENSOR_FAULT, NO_BREATH))
 _TOGETHER_S = 90.0
 
-_STATE = np.dtype([("stage", np.int64), ("start_s", np.float64), ("absent_s", np.float64)])
+# `cause_s` and `sounded_s` are the start of the latest episode and the last time that it sounded.
+_STATE = np.dtype([("stage", np.int64), *((name, float) for name in ("start_s", "absent_s", "cause_s", "sounded_s"))])
 
 
 class Machine:
@@ -70,10 +72,14 @@ class Machine:
         self._wait_s = np.where([section["enabled"] for section in sections], waits, np.inf)
         self._clear_s = np.array([section["clear_s"] for section in sections])
         self._states = np.zeros(COUNT, _STATE)
+        self._states["sounded_s"] = -np.inf
 
-    def push(self, end_s: np.ndarray, evidence: np.ndarray) -> list[tuple[int, int, int, float]]:
-        """Take in ticks by alarms of evidence. Returns (tick, alarm, RAISED or ENDED, when its condition began)."""
-        return _run(evidence, end_s, self._wait_s, self._clear_s, self._states)
+    def push(self, end_s: np.ndarray, evidence: np.ndarray, innocent: np.ndarray) -> list[tuple[int, int, int, float]]:
+        """Take in ticks by alarms of evidence. Returns (tick, alarm, RAISED or ENDED, when its condition began).
+
+        `innocent` has, per tick, a bit for each alarm that is itself more consequence than cause, and explains nothing.
+        """
+        return _run(evidence, end_s, innocent, self._wait_s, self._clear_s, self._states)
 
     def reset(self, alarm: int) -> None:
         self._states["stage"][alarm] = QUIET
@@ -81,13 +87,20 @@ class Machine:
 
 @kernel
 def _run(
-    evidence: np.ndarray, end_s: np.ndarray, wait_s: np.ndarray, clear_s: np.ndarray, states: np.ndarray
+    evidence: np.ndarray,
+    end_s: np.ndarray,
+    innocent: np.ndarray,
+    wait_s: np.ndarray,
+    clear_s: np.ndarray,
+    states: np.ndarray,
 ) -> list[tuple[int, int, int, float]]:
     changes = []
     for k in range(len(evidence)):
+        now_s = end_s[k]
         for alarm in range(COUNT):
             state, held_s = states[alarm], evidence[k, alarm]
             if state["stage"] == SOUNDING:
+                state["sounded_s"] = now_s
                 state["absent_s"] = 0.0 if held_s > 0 else state["absent_s"] + TICK_S * (held_s == ABSENT)
                 if state["absent_s"] >= clear_s[alarm]:
                     state["stage"] = QUIET
@@ -96,17 +109,20 @@ def _run(
                 state["stage"] = QUIET
             elif held_s > 0:
                 if state["stage"] == QUIET:
-                    state["stage"], state["start_s"] = PENDING, end_s[k] - held_s
-                if end_s[k] - state["start_s"] >= wait_s[alarm] and not _is_explained(alarm, states, wait_s):
+                    state["stage"], state["start_s"] = PENDING, now_s - held_s
+                since_s = now_s - wait_s[alarm]
+                if state["start_s"] <= since_s and not _is_explained(alarm, since_s, innocent[k], states):
                     state["stage"], state["absent_s"] = SOUNDING, 0.0
+                    state["cause_s"], state["sounded_s"] = state["start_s"], now_s
                     changes.append((k, alarm, RAISED, state["start_s"]))
     return changes
 
 
 @subroutine
-def _is_explained(alarm: int, states: np.ndarray, wait_s: np.ndarray) -> bool:
+def _is_explained(alarm: int, since_s: float, innocent: int, states: np.ndarray) -> bool:
+    """Whether an alarm that brings this one about has sounded since `since_s`."""
     for cause in range(COUNT):
-        if _EXPLAINS[cause, alarm] and states[cause]["stage"] == SOUNDING:
-            if _BLINDING[cause] or states[alarm]["start_s"] - states[cause]["start_s"] < _TOGETHER_S:
-                return True
+        together = _BLINDING[cause] or states[alarm]["start_s"] - states[cause]["cause_s"] < _TOGETHER_S
+        if _EXPLAINS[cause, alarm] and states[cause]["sounded_s"] > since_s and together and not innocent >> cause & 1:
+            return True
     return False

@@ -71,7 +71,7 @@ def _large_leak(now: Moment) -> str:
 
 
 def _circuit_water(now: Moment) -> str:
-    return f"Flow has rippled for {now.held_s:.0f} s. Likely cause: water or secretions in the circuit or the tube."
+    return f"Flow and pressure have rippled for {now.held_s:.0f} s. Likely cause: water or secretions in the circuit or the tube."
 
 
 def _signal_lost(now: Moment) -> str:
@@ -107,19 +107,13 @@ def _ventilation(now: Moment, sums: np.ndarray, cause: str) -> str:
     )
 
 
-def _rate_explains(sums: np.ndarray, usual: np.ndarray) -> bool:
-    """Whether rate has changed by more than tidal volume, in the direction of minute volume."""
-    rate, volume = _ratio(sums, usual, r.BREATHS), _ratio(sums, usual, r.LUNG_OUTFLOW)
-    return rate**2 < volume if volume < 1 else rate**2 > volume
-
-
 def _low_ventilation(now: Moment) -> str:
     sums, usual = now.reading[r.LOW], now.reading[r.USUAL]
     pressure = _ratio(sums, usual, r.INFLATING)
     swing = f"{sums[r.INFLATING] / sums[r.TICKS]:.0f} mbar (usually {usual[r.INFLATING] / usual[r.TICKS]:.0f})"
-    if r.share(sums, r.FAILED) - r.share(usual, r.FAILED) > _MANY_MORE and _rate_explains(sums, usual):
+    if r.share(sums, r.FAILED) - r.share(usual, r.FAILED) > _MANY_MORE and r.is_by_rate(sums, usual):
         cause = "efforts fail to trigger the ventilator"
-    elif _rate_explains(sums, usual):
+    elif r.is_by_rate(sums, usual):
         cause = "slower breathing or a lower set rate"
     elif r.leak(sums) - r.leak(usual) > _MANY_MORE and _ratio(sums, usual, r.INFLOW) > 1 / _CLEARLY:
         cause = f"a leak of {r.leak(sums):.0%}"
@@ -136,7 +130,7 @@ def _low_ventilation(now: Moment) -> str:
 
 def _high_ventilation(now: Moment) -> str:
     sums, usual = now.reading[r.HIGH], now.reading[r.USUAL]
-    if _rate_explains(sums, usual):
+    if r.is_by_rate(sums, usual):
         own = _ratio(sums, usual, r.EFFORTS) > _CLEARLY
         cause = "faster breathing" if own else "more inflations, from false triggers or a higher set rate"
     elif _ratio(sums, usual, r.INFLATING) > _CLEARLY:

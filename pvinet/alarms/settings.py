@@ -17,7 +17,7 @@ Sections = Mapping[str, Mapping[str, Any]]
 AlarmSettings = Mapping[str, Sections]
 
 # What a number may be, by the end of its name.
-_RANGES = {"_per_s": (0.1, 50), "_s": (0.5, 7200), "_share": (0.01, 1), "_percent": (1, 99), "": (0.01, 100)}
+_RANGES = {"_s": (0.5, 7200), "_share": (0.01, 1), "_percent": (1, 99), "": (0.01, 100)}
 # Hysteresis needs an alarm to clear at a milder level than the one that raises it.
 _RAISING_LEVELS = ("leak_percent", "change_percent", "rise_percent")
 

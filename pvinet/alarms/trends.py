@@ -27,6 +27,7 @@ from rulebased.ticks import TICK_S
     OUTFLOW,
     LUNG_INFLOW,
     LUNG_OUTFLOW,
+    PRESSURE,
     INFLATING,  # the block's swing of pressure, times its ticks
     LEAK_MARKS,
     EFFORTS,
@@ -35,7 +36,7 @@ from rulebased.ticks import TICK_S
     TRIGGER_FAULTY,
     FAILED,
     WORKED,
-) = range(13)
+) = range(14)
 _COLUMNS = WORKED + 1
 
 # Each trend's row among the limits and in a reading; two more rows of a reading hold the baselines.
@@ -49,6 +50,8 @@ _UNBALANCED_SHARE = 0.5
 _FEWEST_BREATHS = 30
 # Each third must show this much of the change that raises an alarm.
 _THIRD_SHARE = np.array([0.9, 0.67, 0.67, 0.5])
+# An opening wanders by less than this factor.
+_GROWN = 1.75
 _LEAK_MARK = CONDITION_MARKS["large_leak"]
 _SPOILING = (m.LARGE_LEAK, m.CIRCUIT_WATER, m.APNOEA, m.NO_BREATH, *TRENDS[1:])
 
@@ -71,7 +74,14 @@ class _Memory(NamedTuple):
     thirds: np.ndarray
 
 
-_STATE = np.dtype([("count", np.int64), ("filled", np.int64), *((name, float) for name in ("low", "high", "hfov_s"))])
+_STATE = np.dtype(
+    [
+        ("count", np.int64),
+        ("filled", np.int64),
+        ("innocent", np.int64),
+        *((name, float) for name in ("low", "high", "hfov_s")),
+    ]
+)
 
 
 class Trends:
@@ -93,13 +103,13 @@ class Trends:
 
     def push(
         self, ticks: np.ndarray, marks: np.ndarray, tallies: np.ndarray, quality: np.ndarray, evidence: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Fill in the trends' evidence. Returns readings, and for each tick the one that its evidence rests on."""
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Fill in the trends' evidence. Returns readings, the one that each tick rests on, and the machine's `innocent`."""
         readings = np.empty((len(ticks) // self._limits.block_ticks + 2, *self._memory.reading.shape))
-        readings[0], latest = self._memory.reading, np.empty(len(ticks), np.int64)
+        readings[0], latest = self._memory.reading, np.empty((2, len(ticks)), np.int64)
         inputs = (ticks, marks, tallies, quality)
         _follow(*inputs, self._limits, self._levels, self._third_blocks, self._memory, evidence, readings, latest)
-        return readings, latest
+        return readings, latest[0], latest[1]
 
 
 @subroutine
@@ -118,6 +128,30 @@ def ventilation_l_per_min(sums: np.ndarray) -> float:
 def share(sums: np.ndarray, column: int) -> float:
     """The share of breaths that a column counts."""
     return sums[column] / sums[BREATHS] if sums[BREATHS] > 0 else 0.0
+
+
+@subroutine
+def is_by_rate(sums: np.ndarray, usual: np.ndarray) -> bool:
+    """Whether rate has changed by more than tidal volume, in the direction of minute volume."""
+    if not sums[TICKS] or not usual[BREATHS]:
+        return False
+    rate = sums[BREATHS] / sums[TICKS] * usual[TICKS] / usual[BREATHS]
+    volume = 1 + _change(HIGH, sums, usual)
+    return bool((rate * rate < volume) == (volume < 1))
+
+
+@subroutine
+def _has_leak_grown(sums: np.ndarray, usual: np.ndarray) -> bool:
+    """Whether clearly more gas is lost per mbar."""
+    lost, usually_lost = sums[INFLOW] - sums[OUTFLOW], usual[INFLOW] - usual[OUTFLOW]
+    return bool(lost * usual[PRESSURE] > _GROWN * usually_lost * sums[PRESSURE])
+
+
+@subroutine
+def _is_only_smaller_breaths(thirds: np.ndarray, usual: np.ndarray, levels: np.ndarray) -> bool:
+    """The same opening takes a larger share of less ventilation. Then that is the cause, and has its own alarm."""
+    fallen = max(_change(LOW, thirds[0], usual), _change(LOW, thirds[1], usual)) >= levels[LOW, 1]
+    return bool(usual[TICKS] > 0 and fallen and not _has_leak_grown(thirds[0], usual))
 
 
 @kernel
@@ -145,7 +179,7 @@ def _follow(
             _end_block(limits, levels, third_blocks, memory, evidence[k])
             made += 1
             _copy(memory.reading, readings[made])
-        latest[k] = made
+        latest[0, k], latest[1, k] = made, state["innocent"]
         for trend in range(len(TRENDS)):
             if quality[k] == READABLE:
                 evidence[k, TRENDS[trend]] = found[trend] + TICK_S * state["filled"] * (found[trend] > 0)
@@ -166,6 +200,7 @@ def _add(tick: np.ndarray, mark: int, tally: np.ndarray, state: Any, block: np.n
     state["low"] = min(state["low"], tick[t.PRESSURE_LOW]) if block[TICKS] else tick[t.PRESSURE_LOW]
     state["high"] = max(state["high"], tick[t.PRESSURE_HIGH]) if block[TICKS] else tick[t.PRESSURE_HIGH]
     block[TICKS] += 1
+    block[PRESSURE] += tick[t.PRESSURE]
     block[INFLATING] = block[TICKS] * (state["high"] - state["low"])
     block[LEAK_MARKS] += mark & _LEAK_MARK > 0
     for offset in range(LUNG_OUTFLOW - INFLOW + 1):
@@ -190,13 +225,21 @@ def _end_block(limits: _Limits, levels: np.ndarray, third_blocks: np.ndarray, me
     for trend in range(len(TRENDS)):
         _add_thirds(blocks, count, third_blocks[trend], memory.thirds, reading[trend])
         memory.levels[trend] = _weigh(trend, memory.thirds, reading, third_blocks[trend], levels[trend], limits)
+        if (
+            trend == LEAK
+            and memory.levels[LEAK] > 0
+            and _is_only_smaller_breaths(memory.thirds, reading[USUAL], levels)
+        ):
+            memory.levels[LEAK] = DOUBTFUL
+    old_leak = not _has_leak_grown(reading[LEAK], reading[USUAL])
+    state["innocent"] = old_leak << m.LARGE_LEAK | is_by_rate(reading[LOW], reading[USUAL]) << m.LOW_VENTILATION
 
     for alarm in _SPOILING:
         held_s = now[alarm]
         for trend in range(len(TRENDS)):
             held_s = memory.levels[trend] if TRENDS[trend] == alarm else held_s
-        # A patient who leaks from the first breath on still needs a baseline.
-        if held_s > 0 and (reading[USUAL, TICKS] >= limits.shortest_ticks or alarm not in _SPOILING[:2]):
+        # A patient who has leaked from the first breath on still needs a baseline.
+        if held_s > 0 and not (alarm == m.LARGE_LEAK and old_leak):
             for age in range(min(math.ceil(held_s / TICK_S / limits.block_ticks), ring)):
                 spoiled[(count - age) % ring] = 1
     for usual, age in (

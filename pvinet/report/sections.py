@@ -1,5 +1,6 @@
-"""The sections that only some recordings get: oscillation, diaphragm EMG and the ventilator's own log."""
+"""The sections that only some recordings get: oscillation, diaphragm EMG, the ventilator's log, transport."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -10,7 +11,7 @@ from markupsafe import Markup
 
 from pvinet import audit, physiology
 from pvinet.errors import PvinetError
-from pvinet.recording import Recording
+from pvinet.recording import Recording, Signals
 from pvinet.report import words
 from pvinet.report.excerpts import Excerpt, Span, as_recording
 from pvinet.report.forcing import ForcingWatch
@@ -21,19 +22,39 @@ from pvinet.result import Result
 if TYPE_CHECKING:
     from pvinet.physiology import Analysis
 
-# These keep a report quick. The commands `hfov` and `emg` have no such limits, and the sections say so.
+# These keep a report quick. The commands `hfov`, `emg` and `audit` have no such limits, and the sections say so.
 _HFOV_PIECE_S, _MOST_HFOV_PIECES = 20, 180
-_LONGEST_EMG_S = 2 * 3600
+_LONGEST_EMG_S, _LONGEST_TRANSPORT_S = 2 * 3600, 12 * 3600
 _SHORTEST_HFOV_S = 2
+_TOO_LONG = "The recording has this signal, but is too long to analyse it here. Use `pvinet {}`."
+# The tables of an analysis that say more than its sentences and its figure, with the headings of their columns.
+_TABLES = {
+    "alarm_types": {
+        "alarm": "Alarm",
+        "number": "Number",
+        "per_24_h": "Per 24 h",
+        "minutes_per_24_h": "Minutes per 24 h",
+        "median_s": "Median (s)",
+        "longest_s": "Longest (s)",
+    },
+    "volume_by_leak": {
+        "leak_from_percent": "Leak from (%)",
+        "readings": "Readings",
+        "median_percent_of_target": "Median volume (% of target)",
+        "median_pmax_minus_pip_mbar": "Median Pmax minus PIP (mbar)",
+        "at_pmax_percent": "At Pmax (%)",
+    },
+}
 
 
 @dataclass(frozen=True)
 class Section:
-    """A heading, sentences, and perhaps a figure."""
+    """A heading, sentences, and perhaps a figure and tables, whose first rows are their headings."""
 
     title: str
     findings: Sequence[str]
     figure: Markup | None = None
+    tables: Sequence[list[list[str]]] = ()
 
 
 def hfov_spans(result: Result) -> list[Span]:
@@ -55,6 +76,7 @@ def further_sections(
         "Forced oscillation": partial(_fot, recording, watch, bool(oscillation)),
         "Diaphragm activity": partial(_emg, result, recording),
         "Ventilator audit": partial(_audit, result, recording),
+        "Transport": partial(_transport, result, recording),
     }
     sections: list[Section] = []
     for title, make in makers.items():
@@ -69,7 +91,18 @@ def further_sections(
 def _section(analysis: "Analysis", *remarks: str) -> Section:
     # The page has its own headings, and the title would bring a file's name into a font that may lack its letters.
     analysis.figure.suptitle("")
-    return Section(analysis.title, [*analysis.findings, *remarks], svg(analysis.figure, analysis.title))
+    tables = [
+        [list(headings.values()), *([_cell(value) for value in row] for row in rows[list(headings)].to_numpy(object))]
+        for stem, headings in _TABLES.items()
+        if (rows := analysis.tables.get(stem)) is not None and len(rows)
+    ]
+    return Section(analysis.title, [*analysis.findings, *remarks], svg(analysis.figure, analysis.title), tables)
+
+
+def _cell(value: str | float) -> str:
+    if isinstance(value, str):
+        return value
+    return f"{value:,.0f}" if float(value).is_integer() else words.number(value)
 
 
 def _hfov(result: Result, recording: Recording, pieces: list[Excerpt]) -> Iterator[Section]:
@@ -96,9 +129,7 @@ def _emg(result: Result, recording: Recording) -> Iterator[Section]:
     if not emg_channels(recording.channels):
         return
     if result.summary["duration_s"] > _LONGEST_EMG_S:
-        yield Section(
-            "Diaphragm activity", ["The recording has this signal, but is too long for it here. Use `pvinet emg`."]
-        )
+        yield Section("Diaphragm activity", [_TOO_LONG.format("emg")])
     elif analysis := physiology.analyse_emg(recording):
         yield _section(analysis)
 
@@ -107,3 +138,14 @@ def _audit(result: Result, recording: Recording) -> Iterator[Section]:
     if recording.log is not None:
         for analysis in audit.audit_result(result):
             yield _section(analysis)
+
+
+def _transport(result: Result, recording: Recording) -> Iterator[Section]:
+    """For a recording that holds the three axes of an accelerometer itself."""
+    if sum(bool(re.match("acc|gforce|a_?[xyz]$", name, re.IGNORECASE)) for name in recording.channels) < 3:
+        return
+    if result.summary["duration_s"] > _LONGEST_TRANSPORT_S:
+        yield Section("Transport", [_TOO_LONG.format("audit")])
+    else:
+        ventilation = audit.Ventilation(recording.log, result, result.summary["options"]["weight_kg"])
+        yield _section(audit.audit_transport(ventilation, Signals(recording.channels), offset_s=0))

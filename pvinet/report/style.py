@@ -69,7 +69,10 @@ def new_figure(
         axis.grid(color="#E8E8E8", linewidth=0.6)
         axis.set_axisbelow(True)
         axis.set_prop_cycle(color=PALETTE)
-        axis.tick_params(labelsize=9)
+        axis.spines[["left", "bottom"]].set_color("#C5CCD3")
+        axis.tick_params(labelsize=9, labelcolor=MUTED, color="#C5CCD3")
+        for label in (axis.xaxis.label, axis.yaxis.label):
+            label.set(fontsize=9, color=INK)
     if title:
         figure.suptitle(plain(title), x=0.01, horizontalalignment="left", fontweight="bold")
     return figure, axes

@@ -40,7 +40,7 @@ def _mark(steps: np.ndarray, frames: np.ndarray, span_marks: np.ndarray, marks: 
                 shared |= int(span_marks[head])
         for step in range(frame * _STEPS_PER_FRAME, (frame + 1) * _STEPS_PER_FRAME):
             mark = shared
-            if steps[step, _BREATH] > 0 and not shared & cycles.HFOV:
+            if steps[step, _BREATH] > 0:
                 # Of the chance that this is a breath, the larger part decides which kind.
                 delivered = _chance(steps[step, _INFLATION]) > _chance(steps[step, _BREATH]) / 2
                 mark |= cycles.INFLATION if delivered else cycles.UNASSISTED
@@ -88,8 +88,9 @@ def pool(frames: np.ndarray, first: np.ndarray, last: np.ndarray) -> tuple[np.nd
 def key_points(
     flow: np.ndarray, steps: np.ndarray, spans: np.ndarray, shift: int, per_step: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Key points per span, and its highest inflation logit. Sample `i` has the logits of step `(i + shift) // per_step`.
+    """Key points per span, and its highest inflation logit.
 
+    Sample `i` has the logits of step `(i + shift) // per_step`.
     The network places the boundaries of phases and pressure states. Peak flows are read from the flow itself.
     """
     points = np.full((len(spans), len(KEY_POINTS)), np.nan)

@@ -1,7 +1,7 @@
 """What goes into the network and what comes out. Training and scoring share this, so they cannot drift apart.
 
-Adults are played three times as fast with a twelfth of the flow, which makes them look like newborns: one set of weights
-serves both, and evidence on adult recordings is evidence on the weights that newborns get.
+Adults are played three times as fast with a twelfth of the flow, which makes them look like newborns: one set of
+weights serves both, and evidence on adult recordings is evidence on the weights that newborns get.
 """
 
 import numpy as np

@@ -108,7 +108,5 @@ def _read_info(metadata: dict[str, str], path: Path) -> ModelInfo:
         raise PvinetError(f"{path} is not a pvinet model. Make one with `pvinet train` or `finetune`.") from error
     same_heads = tuple(info.labels[: len(heads.CYCLE_HEADS)]) == heads.CYCLE_HEADS
     if info.preprocessing != _PREPROCESSING or info.rate_hz != RATE_HZ or not same_heads:
-        raise PvinetError(
-            f"{path} expects other inputs or outputs than pvinet has. Export it again with `pvinet export`."
-        )
+        raise PvinetError(f"{path} expects other inputs or outputs than pvinet has. Export or train it again.")
     return info

@@ -12,15 +12,15 @@ if TYPE_CHECKING:
 
 HEAVIEST_INFANT_KG = 10.0
 
-# A 10 kg infant's sigh stays under these; an adult's ordinary expiration passes both.
-_ADULT_ML = 110.0
-_ADULT_L_PER_MIN = 14.0
+# An infant's breath stays under the first volume, even a sigh at 10 kg under the second.
+_INFANT_ML = 70.0
+_ADULT_ML = 130.0
 # Flow that stays outward for longer than this is suction or a faulty sensor.
 _LONGEST_EXPIRATION = 4 * RATE_HZ
 # Small breaths alone could be an adult's heartbeat or failed efforts, so they count only after an inflation.
-_INFANT_ML = (0.7, 70.0)
-_INFLATING_MBAR = 3.0
-_INFANT_BREATHS = 2
+_SMALLEST_ML = 0.7
+_INFLATING_MBAR = 2.5
+_INFANT_BREATHS = 3
 _MOVING_L_PER_MIN = 0.1
 
 _ML_PER_SAMPLE = 1000 / 60 / RATE_HZ
@@ -31,7 +31,7 @@ class PopulationProbe:
     """Watches a stream until its breaths settle the question."""
 
     def __init__(self) -> None:
-        self._state = np.zeros(8)
+        self._state = np.zeros(7)
 
     @property
     def verdict(self) -> str | None:
@@ -41,7 +41,7 @@ class PopulationProbe:
     @property
     def guess(self) -> str:
         """The verdict, or else the best guess from what there has been."""
-        return self.verdict or ("adult" if self._state[7] > _ADULT_ML else "neonatal")
+        return self.verdict or ("adult" if self._state[-1] > _INFANT_ML else "neonatal")
 
     def push(self, pressure: np.ndarray, flow: np.ndarray) -> int:
         """Take in samples until the verdict. Returns how many that took: all of them, if there is still none."""
@@ -55,26 +55,27 @@ class PopulationProbe:
 
 @kernel
 def _watch(flow: np.ndarray, pressure: np.ndarray, state: np.ndarray) -> int:
-    verdict, small_breaths, inward, outward, peak, length, highest, largest = state
+    verdict, small_breaths, inward, outward, length, highest, largest = state
     used = 0
     while used < len(flow) and verdict == _UNDECIDED:
         f, p = flow[used], pressure[used]
         used += 1
         if f < -_MOVING_L_PER_MIN:
-            outward, peak, length = outward - f * _ML_PER_SAMPLE, max(peak, -f), length + 1
-            if outward > _ADULT_ML and peak > _ADULT_L_PER_MIN and length < _LONGEST_EXPIRATION and inward > _ADULT_ML:
-                verdict = _ADULT
+            outward, length = outward - f * _ML_PER_SAMPLE, length + 1
+            if length < _LONGEST_EXPIRATION:
+                largest = max(largest, min(inward, outward))
+            verdict = _ADULT if largest > _ADULT_ML else verdict
         elif length > 0:
-            small = _INFANT_ML[0] < outward < _INFANT_ML[1] and inward < _INFANT_ML[1] and peak < _ADULT_L_PER_MIN
-            small_breaths += small and highest - p > _INFLATING_MBAR
-            verdict = _NEONATAL if small_breaths >= _INFANT_BREATHS else verdict
-            largest = max(largest, outward if length < _LONGEST_EXPIRATION else 0.0)
-            if outward > _INFANT_ML[0]:
-                inward, highest = 0.0, p
-            outward = peak = length = 0.0
+            if outward > _SMALLEST_ML:
+                small = max(inward, outward, largest) < _INFANT_ML and highest - p > _INFLATING_MBAR
+                small_breaths = small_breaths + 1 if small else 0.0
+                verdict = _NEONATAL if small_breaths >= _INFANT_BREATHS else verdict
+                # Flow that turns back for a moment has not used up what an adult breathed in.
+                inward, highest = max(inward - outward, 0.0) if outward < 0.1 * inward else 0.0, p
+            outward = length = 0.0
         elif f > _MOVING_L_PER_MIN:
             inward, highest = inward + f * _ML_PER_SAMPLE, max(highest, p)
-    state[:] = np.array([verdict, small_breaths, inward, outward, peak, length, highest, largest])
+    state[:] = np.array([verdict, small_breaths, inward, outward, length, highest, largest])
     return used
 
 

@@ -67,9 +67,9 @@ class Totals:
             return {"count": count, "percent_of_breaths": percent, "per_hour": _ratio(3600 * count, scored_s)}
 
         warnings = []
-        if counts[f"odd {population}"] > max(0.7 * counts["breaths"], 5):
+        if counts[f"odd {population}"] > max(0.4 * counts["breaths"], 5):
             warnings.append(
-                f"Most tidal volumes do not fit the population '{population}'. Check the unit of flow, or set --population."
+                f"Many tidal volumes are not {population}. Check the unit of flow, or set --population."
             )
         return {
             "format_version": FORMAT_VERSION,

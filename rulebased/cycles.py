@@ -26,8 +26,11 @@ _SHORTEST_UNASSISTED_S = 0.1
 _LONGEST_LEAD_S = 0.8
 # Cycles are cut here, which bounds memory and how long a finding can wait.
 LONGEST_SPAN_S = 8.0
+# A mark of oscillation may flicker. No breath starts this soon after one.
+_OSCILLATION_BREAK = RATE_HZ // 2
+_SHORTEST_SPAN = round(_SHORTEST_INFLATION_S * RATE_HZ)
 
-_AT, _INWARD_SINCE, _RUN_KIND, _RUN_START, _RUN_LAST, _RUN_LEAD, _CONFIRMED = range(5, 12)
+_AT, _INWARD_SINCE, _RUN_KIND, _RUN_START, _RUN_LAST, _RUN_LEAD, _CONFIRMED, _QUIET_UNTIL = range(5, 13)
 
 
 class CycleFinder:
@@ -37,7 +40,7 @@ class CycleFinder:
         seconds = (_BREAK_S, _SHORTEST_INFLATION_S, _SHORTEST_UNASSISTED_S, _LONGEST_LEAD_S, LONGEST_SPAN_S)
         self._lengths = np.rint(np.array(seconds) * TEMPO[population] * RATE_HZ).astype(np.int64)
         # The open span in its first five places, then the mark that is being followed.
-        self._state = np.array([0, 0, -1, -1, -1, 0, -1, 0, 0, -1, 0, 0])
+        self._state = np.array([0, 0, -1, -1, -1, 0, -1, 0, 0, -1, 0, 0, 0])
 
     def push(self, marks: np.ndarray) -> np.ndarray:
         """The spans that these marks complete."""
@@ -51,9 +54,6 @@ class CycleFinder:
         return span[span[:, END] > span[:, START]]
 
 
-_SHORTEST_SPAN = round(_SHORTEST_INFLATION_S * RATE_HZ)
-
-
 @kernel
 def _scan(marks: np.ndarray, state: np.ndarray, lengths: np.ndarray, spans: np.ndarray) -> int:
     longest_break, shortest_inflation, shortest_unassisted, longest_lead, longest_span = lengths
@@ -61,7 +61,9 @@ def _scan(marks: np.ndarray, state: np.ndarray, lengths: np.ndarray, spans: np.n
     for index in range(len(marks)):
         at, mark = first + index, marks[index]
         kind = INFLATION if mark & INFLATION else mark & UNASSISTED
-        if kind:
+        if mark & HFOV:
+            state[_QUIET_UNTIL] = at + _OSCILLATION_BREAK
+        if kind and at >= state[_QUIET_UNTIL]:
             if kind != state[_RUN_KIND] or at - state[_RUN_LAST] > longest_break + 1:
                 lead = state[_INWARD_SINCE] if state[_INWARD_SINCE] >= 0 else at
                 state[_RUN_KIND], state[_RUN_START], state[_CONFIRMED] = kind, at, 0

@@ -72,7 +72,8 @@ def features(steps: Tensor, memory: Memory) -> Tensor:
     lift = _regroup(_regroup(pressure, STEPS_PER_BLOCK) - peep, STEPS_PER_FRAME).clamp(min=-10) * present
 
     parts = (
-        *(present, adult, pressure / 15, lift / 6, 2 * _squash(lift, 1.5), pressure_step, 2 * _squash(pressure_step, 0.15)),
+        *(present, adult, pressure / 15),
+        *(lift / 6, 2 * _squash(lift, 1.5), pressure_step, 2 * _squash(pressure_step, 0.15)),
         *(flow / 3, 2 * _squash(flow, 1.5), _squash(flow, 0.25), 2 * flow_step, 2 * _squash(flow_step, 0.15)),
     )  # fmt: skip
     return torch.cat(parts, dim=-1).clamp(-8, 8)

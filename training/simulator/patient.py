@@ -13,6 +13,7 @@ import numpy as np
 from pvinet.errors import PvinetError
 from pvinet.options import check_choice, check_range
 from pvinet.resources import read_config
+from rulebased.cycles import TEMPO
 from rulebased.labels import POPULATIONS
 from rulebased.tube import tube_coefficients, tube_length_cm, usual_tube_mm
 
@@ -26,6 +27,8 @@ CHOICES = {
 }
 
 ML_PER_S = 1000 / 60  # in one L/min
+
+ZERO_PARAMETER = "A volume, compliance, rate or time in the cohort is 0. Make it positive."
 
 # A dictionary, because its keys are those of the YAML file: `configs/simulate/neonatal.yaml` explains each.
 Patient = dict[str, Any]
@@ -82,7 +85,7 @@ def draw_patient(cohort: Cohort, rng: np.random.Generator) -> Patient:
     try:
         return patient | _constants(patient)
     except ZeroDivisionError as error:
-        raise PvinetError("A volume, compliance, rate or time in the cohort is 0. Make it positive.") from error
+        raise PvinetError(ZERO_PARAMETER) from error
 
 
 def _draw(distribution: Any, chances: list[float]) -> Any:
@@ -106,7 +109,7 @@ def _constants(patient: Patient) -> dict[str, float]:
     tidal = patient["tidal_ml_per_kg"] * weight
     compliance = patient["compliance_ml_per_mbar_kg"] * weight
     recoil = tidal / compliance
-    typical_flow = 2.2 * tidal / patient["inspiratory_s"] if weight < 10 else 1.8 * tidal / patient["inspiratory_s"]
+    typical_flow = (2.2 if weight < 10 else 1.8) * tidal / patient["inspiratory_s"]
     tube_mm = patient["tube_mm"] or usual_tube_mm(weight)
     tube_linear, tube_curved = (
         patient["tube_factor"] * coefficient for coefficient in tube_coefficients(tube_mm, tube_length_cm(tube_mm))
@@ -120,7 +123,7 @@ def _constants(patient: Patient) -> dict[str, float]:
     set_period = max(60 / patient["set_rate_per_min"], 2 * patient["inspiratory_s"])
     set_period *= {"SIMV": 1.25, "SIMV-PS": 1.5, "PSV": 1.2 if weight < 10 else 4, "PAV": 4}.get(patient["mode"], 1)
     return {
-        "tempo": 1.0 if patient["population"] == "neonatal" else 2.5,
+        "tempo": TEMPO[patient["population"]],
         "tidal_ml": tidal,
         "compliance_ml_per_mbar": compliance,
         "recoil_mbar": recoil,

@@ -18,7 +18,7 @@ from training.simulator.course import quiet_course
 from training.simulator.cycles import END, INFLATION_END, INFLATION_START, START, true_cycles, true_key_points
 from training.simulator.episodes import Episode, plan_episodes
 from training.simulator.interactions import true_interactions
-from training.simulator.patient import Cohort, Patient, draw_patient, load_cohort
+from training.simulator.patient import ZERO_PARAMETER, Cohort, Patient, draw_patient, load_cohort
 from training.simulator.sensors import measure
 
 # Simulated and thrown away, so that the volume guarantee has settled when a recording starts.
@@ -146,7 +146,10 @@ def simulate(
     length = round(duration_s * RATE_HZ)
     course = quiet_course(patient, first + length, rng)
     episodes = plan_episodes(course, patient, first, rng)
-    physics = loop.run(patient, course, rng)
+    try:
+        physics = loop.run(patient, course, rng)
+    except ZeroDivisionError as error:
+        raise PvinetError(ZERO_PARAMETER) from error
     if not np.isfinite(physics.pressure).all():
         raise PvinetError("The simulation became unstable. Move the cohort's parameters closer to the bundled ones.")
     pressure, flow = measure(physics, course, patient, rng)

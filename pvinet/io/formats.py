@@ -189,7 +189,7 @@ def _open_workbook(source: Source, options: ReadOptions, waveforms: bool) -> Ope
 
 def _is_archive(path: Path) -> bool:
     source = file_source(path)
-    return source.start().startswith(ZIP) and not workbook.is_workbook(source)
+    return source.start().startswith(ZIP) and not source.is_gzip() and not workbook.is_workbook(source)
 
 
 def _names(files: Sequence[Source]) -> str:

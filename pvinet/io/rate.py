@@ -22,22 +22,25 @@ def estimate_rate(times: np.ndarray, final: bool) -> tuple[float, int] | None:
             return None
         head = times[:count]
         steps = np.diff(head)
-        ticks = np.flatnonzero(steps) + 1
         # Stamps rounded to a millisecond can look even for a few rows at rates such as 1024 Hz.
-        if (
-            len(steps)
-            and steps[0] > 0
-            and np.ptp(steps) < 1e-3 * steps[0] + 5e-7
-            and (steps[0] > 0.0035 or count >= 400)
-        ):
+        if _are_even(steps) and (steps[0] > 0.0035 or count >= 400):
             return _usual((len(head) - 1) / (head[-1] - head[0]), 0.001), count
-        span_s = len(ticks) * float(np.median(steps[ticks - 1])) if len(ticks) else 0.0
-        clear = (len(ticks) >= _ENOUGH_TICKS and span_s >= _ENOUGH_S) or (
-            len(ticks) >= _FEWEST_TICKS and span_s >= _LONG_ENOUGH_S
-        )
-        if (clear and count > ROWS_TO_DECIDE[0]) or len(times) < count:
+        if len(times) < count or (count > ROWS_TO_DECIDE[0] and _are_enough(steps[steps != 0])):
             break
     return _uneven_rate(head), count
+
+
+def _are_even(steps: np.ndarray) -> bool:
+    """Within the rounding error of seconds since 1970."""
+    return bool(len(steps) and steps[0] > 0 and np.ptp(steps) < 1e-3 * steps[0] + 5e-7)
+
+
+def _are_enough(ticks_s: np.ndarray) -> bool:
+    if len(ticks_s) < _FEWEST_TICKS:
+        return False
+    tick_s = float(np.median(ticks_s))
+    span_s, jitter_s = len(ticks_s) * tick_s, float(np.median(np.abs(ticks_s - tick_s)))
+    return span_s >= _LONG_ENOUGH_S or (len(ticks_s) >= _ENOUGH_TICKS and span_s >= max(_ENOUGH_S, 200 * jitter_s))
 
 
 def refuse_interleaved(table: np.ndarray) -> None:

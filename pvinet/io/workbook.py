@@ -16,8 +16,10 @@ _NO_DATE = r"^(?:1899-12-3[01]|1900-01-01) "
 def is_workbook(source: Source) -> bool:
     """Whether a zip archive is an xlsx workbook."""
     try:
-        with source.open() as raw, zipfile.ZipFile(raw) as archive:
+        with zipfile.ZipFile(source.on_disk() or io.BytesIO(source.content(MAX_IN_MEMORY_BYTES))) as archive:
             return "xl/workbook.xml" in archive.namelist()
+    except PvinetError:
+        raise
     except (*DAMAGED, ValueError, OSError) as error:
         raise damaged_archive(error) from None
 

@@ -133,6 +133,23 @@ def test_edf_with_a_rate_for_each_signal(save, pack, seconds):
     assert [channel.rate_hz for channel in read_channels(path).channels.values()] == [1, 200, 100]
 
 
+def test_bdf(tmp_path, frame):
+    units = {NAMES[1]: ("Paw", "mbar"), NAMES[2]: ("Flow", "L/min")}
+    signals = [edfio.BdfSignal(frame[n].to_numpy(), 100, label=a, physical_dimension=u) for n, (a, u) in units.items()]
+    edfio.Bdf(signals).write(tmp_path / "infant.bdf")
+    assert_is_wave(pvinet.read(tmp_path / "infant.bdf"))
+
+
+@pytest.mark.parametrize("ending", ["xlsx", "parquet"])
+def test_binary_tables_inside_archives(tmp_path, save, frame, ending):
+    path = tmp_path / f"infant.{ending}"
+    frame.to_excel(path) if ending == "xlsx" else pl.DataFrame(frame.to_dict("list")).write_parquet(path)
+    with zipfile.ZipFile(tmp_path / "packed.zip", "w") as archive:
+        archive.write(path, path.name)
+    assert_is_wave(pvinet.read(tmp_path / "packed.zip"))
+    assert_is_wave(pvinet.read(save(gzip.compress(path.read_bytes()), "packed.gz")))
+
+
 def test_a_cut_edf_file_says_so(save):
     recording = pvinet.read(save(edf_bytes()[:-100]))
     assert recording.duration_s == 3

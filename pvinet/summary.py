@@ -68,9 +68,7 @@ class Totals:
 
         warnings = []
         if counts[f"odd {population}"] > max(0.4 * counts["breaths"], 5):
-            warnings.append(
-                f"Many tidal volumes are not {population}. Check the unit of flow, or set --population."
-            )
+            warnings.append(f"Many tidal volumes are not {population}. Check the unit of flow, or set --population.")
         return {
             "format_version": FORMAT_VERSION,
             "pvinet_version": pvinet.__version__,

@@ -76,7 +76,9 @@ def _with_flags(command: Callable[..., None]) -> Callable[..., None]:
         groups[parameter.name] = parameter.annotation
         types = get_type_hints(parameter.annotation)
         for field in dataclasses.fields(parameter.annotation):
-            option = typer.Option(field.metadata["flag"], metavar=field.metadata["metavar"], help=field.metadata["help"])
+            option = typer.Option(
+                field.metadata["flag"], metavar=field.metadata["metavar"], help=field.metadata["help"]
+            )
             annotation = Annotated[types[field.name], option]  # type: ignore[name-defined,valid-type]
             flags.append(
                 inspect.Parameter(field.name, parameter.KEYWORD_ONLY, default=field.default, annotation=annotation)

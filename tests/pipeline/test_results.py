@@ -55,7 +55,9 @@ def test_trigger_delay_is_near_the_simulated_one():
 
 def test_a_clock_gives_iso_times(result):
     start = datetime(2024, 3, 1, 23, 59, 30, tzinfo=UTC)
-    timed = pvinet.score(pvinet.Recording.from_arrays(result.recording.pressure, result.recording.flow, start_time=start))
+    timed = pvinet.score(
+        pvinet.Recording.from_arrays(result.recording.pressure, result.recording.flow, start_time=start)
+    )
     seconds = [(datetime.fromisoformat(time) - start).total_seconds() for time in timed.breaths.time]
     assert seconds == pytest.approx(timed.breaths.start_s.tolist())
 
@@ -105,7 +107,11 @@ def test_a_result_from_a_newer_release_is_refused(result, tmp_path):
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [({"format_version": "99"}, "newer pvinet"), ({"rate_hz": "50"}, "other inputs"), ({"labels": "{"}, "not a pvinet")],
+    [
+        ({"format_version": "99"}, "newer pvinet"),
+        ({"rate_hz": "50"}, "other inputs"),
+        ({"labels": "{"}, "not a pvinet"),
+    ],
 )
 def test_a_model_that_does_not_fit_is_refused(tmp_path, change, message):
     import onnx

@@ -127,7 +127,12 @@ def test_a_signal_out_of_range_is_marked_and_in_no_index(detector):
 
 
 @settings(max_examples=15)
-@given(st.integers(0, 1000), st.sampled_from([0, 0.01, 1, 30, 1e9]), st.integers(1, 1500), st.sampled_from(["cnn", "rules"]))
+@given(
+    st.integers(0, 1000),
+    st.sampled_from([0, 0.01, 1, 30, 1e9]),
+    st.integers(1, 1500),
+    st.sampled_from(["cnn", "rules"]),
+)
 def test_noise_gives_consistent_tables(seed, size, length, which):
     pressure, flow = size * np.random.default_rng(seed).normal(size=(2, length)).cumsum(axis=1) / 5
     stream = pvinet.Stream(detector=which)

@@ -34,10 +34,16 @@ class Thresholds(NamedTuple):
     blunted_share: float = 0.3
     # Expiratory muscles show when they change flow by this share of its peak, for `mismatch_s`.
     worked_share: float = 0.2
+    # Only the rules use the rest. The smallest rise of pressure that is taken for an inflation:
+    inflating_mbar: float = 0.9
+    # The smallest rise of muscle pressure that is taken for an effort where no breath follows.
+    effort_mbar: float = 1.0
 
 
 THRESHOLDS = {
     "neonatal": Thresholds(),
     # Adult ventilators trigger at up to 3 L/min, and flow may creep below that for a long time.
-    "adult": Thresholds(mismatch_s=0.25, moving_l_per_min=4.0, visible_l_per_min=3.0, visible_mbar=0.5),
+    "adult": Thresholds(
+        mismatch_s=0.25, moving_l_per_min=4.0, visible_l_per_min=3.0, visible_mbar=0.5, inflating_mbar=1.2
+    ),
 }

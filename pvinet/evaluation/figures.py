@@ -35,6 +35,9 @@ def list_errors(comparisons: Sequence[Comparison]) -> pd.DataFrame:
             rows = zip(wrong.span_s.tolist(), kinds, wrong.probability.tolist(), strict=True)
             parts += [(entry, *span, label, kind, probability) for span, kind, probability in rows]
     errors = pd.DataFrame(parts, columns=["entry", "start_s", "end_s", "label", "error", "probability"])
+    place = pd.MultiIndex.from_frame(errors[["entry", "start_s", "end_s", "error"]])
+    # Tells a wrong class from a right one in a cycle whose start is off.
+    errors["cycle_unmatched"] = place.isin(place[errors["label"] == "breath"]).astype(int)
     sureness = np.abs((errors["error"] == "missed") - errors["probability"].astype(float)).fillna(0.5)
     return errors.iloc[np.argsort(-sureness.to_numpy(), kind="stable")]
 
@@ -84,7 +87,7 @@ def calibration_figure(evaluation: Evaluation, caption: str) -> Figure:
         bins = evaluation.calibration[evaluation.calibration["label"] == label]
         axis.plot([0, 1], [0, 1], ":", color=style.GREY)
         axis.scatter(bins["probability"], bins["share"], s=6 + 22 * np.log10(bins["cycles"]), clip_on=False)
-        axis.set_title(f"{label} (mean gap {error:.3f})", fontsize=9)
+        axis.set_title(f"{label}\nmean gap {error:.3f}", fontsize=9)
         axis.set(xlim=(0, 1), ylim=(0, 1), xlabel="Probability given", ylabel="Share that is true", aspect="equal")
     for axis in axes[len(errors) :]:
         axis.remove()
@@ -108,7 +111,8 @@ def _excerpts(recording: Recording, windows: np.ndarray) -> list[np.ndarray]:
 def _panel(upper: Axes, lower: Axes, error: Any, excerpt: np.ndarray, truth: pd.DataFrame, name: str) -> None:
     time_s, pressure, flow = excerpt
     probability = f", p = {error.probability:.2f}" if math.isfinite(error.probability) else ""
-    title = f"{error.error.capitalize()}: {error.label}{probability}\n{style.plain(name[-45:])}"
+    cause = " (cycle unmatched)" if error.cycle_unmatched and error.label != "breath" else ""
+    title = f"{error.error.capitalize()}: {error.label}{probability}{cause}\n{style.plain(name[-45:])}"
     upper.set_title(title, fontsize=9, loc="left")
     colour = style.VERMILION if error.error == "missed" else style.ORANGE
     for axis, values, unit, line in ((upper, pressure, "mbar", style.PRESSURE), (lower, flow, "L/min", style.FLOW)):

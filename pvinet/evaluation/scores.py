@@ -25,7 +25,7 @@ class Evaluation:
     """
 
     def __init__(self, comparisons: Iterable[tuple[str, Comparison]]) -> None:
-        pairs = list(comparisons)
+        self.pairs = pairs = list(comparisons)
         self.comparisons = [comparison for _, comparison in pairs]
         self.patient_names = list(dict.fromkeys(patient for patient, _ in pairs))
         present = dict.fromkeys(label for comparison in self.comparisons for label in comparison.outcomes)

@@ -1,0 +1,113 @@
+"""The benchmark page. Each part's result is kept beside it, so that one part can be measured again alone."""
+
+import json
+import math
+import os
+import platform
+import re
+from collections.abc import Sequence
+from datetime import date
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+import pvinet
+from pvinet.errors import PvinetError
+from pvinet.evaluation.markdown import literal
+from pvinet.files import write_text
+from pvinet.model import load_model
+from pvinet.report.style import save_figure
+from training.benchmark.section import Section, Settings
+
+FORMAT_VERSION = 1
+PAGE_FILE, PARTS_FOLDER = "benchmark.md", "benchmark"
+
+_LIBRARIES = ("numpy", "numba", "onnxruntime", "polars", "scikit-learn", "ventiliser")
+_INTRODUCTION = """\
+# Benchmark
+
+`pvinet benchmark` writes this page; [Evaluation](evaluation.md) says how to run it. pvinet is research software, and \
+is not validated on clinician-labelled neonatal recordings."""
+
+
+def keep_part(out: Path, part: str, section: Section, settings: Settings) -> dict[str, float]:
+    """Store a part's result and figures under `out`, and return its finite metrics."""
+    markdown = section.markdown.strip()
+    for stem, figure in section.figures.items():
+        save_figure(figure, out / PARTS_FOLDER / f"{stem}.png")
+        if f"]({stem}.png)" not in markdown:
+            markdown += f"\n\n![{stem.replace('_', ' ')}]({stem}.png)"
+        markdown = markdown.replace(f"]({stem}.png)", f"]({PARTS_FOLDER}/{stem}.png)")
+    metrics = {name: float(value) for name, value in section.metrics.items() if math.isfinite(value)}
+    record = {
+        "format_version": FORMAT_VERSION,
+        "title": section.title,
+        "quick": settings.quick,
+        "command": _command(part, settings),
+        **circumstances(settings.model),
+        "metrics": {name: float(f"{value:.5g}") for name, value in metrics.items()},
+        "markdown": markdown,
+    }
+    write_text(out / PARTS_FOLDER / f"{part}.json", json.dumps(record, indent=1, ensure_ascii=False) + "\n")
+    return metrics
+
+
+def write_page(out: Path, parts: Sequence[str]) -> Path:
+    """Make the page from those of the parts that have a kept result."""
+    sections = [_section(path) for part in parts if (path := out / PARTS_FOLDER / f"{part}.json").exists()]
+    contents = "\n".join(f"- [{title}](#{_anchor(title)})" for title, _ in sections)
+    write_text(out / PAGE_FILE, "\n\n".join([_INTRODUCTION, contents, *(text for _, text in sections)]) + "\n")
+    return out / PAGE_FILE
+
+
+def circumstances(model: str | None) -> dict[str, str]:
+    """When, on what and with what a part is measured."""
+    loaded, memory_gb = load_model(model), psutil.virtual_memory().total / 2**30
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    libraries = [f"{name} {found}" for name in _LIBRARIES if (found := _version(name))]
+    return {
+        "date": date.today().isoformat(),
+        "hardware": f"{_processor()}, {cores} cores, {memory_gb:.0f} GB, {platform.system()}",
+        "versions": ", ".join([f"pvinet {pvinet.__version__}", f"Python {platform.python_version()}", *libraries]),
+        "model": f"{loaded.info.name} {loaded.version}",
+    }
+
+
+def _command(part: str, settings: Settings) -> str:
+    """Without this machine's paths."""
+    flags = {"--data DIR": settings.data, "--model FILE": settings.model, "--quick": settings.quick}
+    return " ".join(["pvinet benchmark --part", part, *(flag for flag, given in flags.items() if given)])
+
+
+def _section(path: Path) -> tuple[str, str]:
+    try:
+        record: dict[str, Any] = json.loads(path.read_bytes())
+        if record["format_version"] > FORMAT_VERSION:
+            raise ValueError("a newer pvinet wrote it")
+        warning = "**A quick run on very little data: these figures mean nothing.**\n\n" * record["quick"]
+        how = (
+            f"Measured on {record['date']} by `{record['command']}`, with model {literal(record['model'])}, "
+            f"on {record['hardware']}; {record['versions']}."
+        )
+        return record["title"], f"## {record['title']}\n\n{warning}{record['markdown']}\n\n*{how}*"
+    except (ValueError, KeyError, TypeError) as error:
+        raise PvinetError(f"Cannot read {path}: {error}. Delete it, or run that part again.") from error
+
+
+def _anchor(title: str) -> str:
+    return re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-")
+
+
+def _version(name: str) -> str | None:
+    try:
+        return version(name)
+    except PackageNotFoundError:
+        return None
+
+
+def _processor() -> str:
+    info = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.+)", info.read_text()) if info.exists() else None
+    return " ".join(named[1].split()) if named else platform.processor() or platform.machine()

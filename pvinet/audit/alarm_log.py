@@ -31,7 +31,7 @@ _WATCHED = {
 def logged_spans(log: VentilatorLog) -> np.ndarray:
     """Rows of start and end, in seconds, of the periods in which the logger ran."""
     measured = log.measurements["time_s"].to_numpy()
-    times = np.sort(np.concatenate([measured, measured[-1:] + reading_interval_s(log), log.alarms["time_s"]]))
+    times = np.sort(np.concatenate([measured, measured + reading_interval_s(log), log.alarms["time_s"]]))
     if len(measured):
         breaks = np.flatnonzero(np.diff(times) > _SILENCE_S)
         spans = np.column_stack([times[np.append(0, breaks + 1)], times[np.append(breaks, -1)]])

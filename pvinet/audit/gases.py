@@ -168,6 +168,7 @@ def _plot(windows: pd.DataFrame, series: dict[str, pd.DataFrame]) -> Figure:
         gas = end + _LEFT_OUT_S / time.unit_s
         axis.vlines(gas, 0, 1, style.VERMILION, linewidth=1, transform=axis.get_xaxis_transform(), label="Blood gas")
         axis.set_ylabel(style.plain(name))
+        axis.use_sticky_edges = False
     legend(axes[0])
     time.label(axes[-1])
     return figure

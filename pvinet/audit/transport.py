@@ -185,5 +185,5 @@ def _plot(minutes: pd.DataFrame) -> Figure:
         against.axvline(_VIBRATING_M_S2, color=style.GREY, linestyle="--", linewidth=1)
         against.set_ylim(0, 1.1 * against.get_ylim()[1])
     time.label(axes[-2])
-    axes[-1].set_xlabel("Vibration (m/s²)")
+    axes[-1].set(xlabel="Vibration (m/s²)", xlim=(0, None))
     return figure

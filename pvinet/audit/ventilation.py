@@ -84,7 +84,7 @@ class Ventilation:
             measured = _from_log(self.log)
         else:
             assert self.result is not None
-            measured = _from_breaths(self.result.breaths, self.given.ti_s)
+            measured = _from_breaths(self.result.breaths, self.result.alarms, self.given.ti_s)
         absent = [name for name in MEASUREMENTS if name not in measured]
         readings = pd.concat([measured, self.settings_at(measured["time_s"])], axis=1)
         readings = _with_derived(readings.assign(**dict.fromkeys(absent, np.nan)), self.weight_kg or np.nan)
@@ -121,12 +121,14 @@ def _from_log(log: VentilatorLog) -> pd.DataFrame:
     return log.measurements.assign(duration_s=reading_interval_s(log), mandatory=True, artefact=False)
 
 
-def _from_breaths(breaths: pd.DataFrame, ti_s: float | None) -> pd.DataFrame:
+def _from_breaths(breaths: pd.DataFrame, alarms: pd.DataFrame, ti_s: float | None) -> pd.DataFrame:
     mandatory = breaths["kind"] != "unassisted"
     if ti_s is not None:
         length_s = breaths["pressure_drop_start_s"] - breaths["pressure_rise_start_s"]
         mandatory &= (length_s - ti_s).abs() <= _TI_TOLERANCE_S
     artefact, duration_s = breaths["artefact"] > 0, breaths["end_s"] - breaths["start_s"]
+    for fault in alarms[alarms["label"] == "flow_sensor_fault"].fillna({"end_s": np.inf}).itertuples():
+        artefact |= (breaths["end_s"] > fault.start_s) & (breaths["start_s"] < fault.end_s)
     recent = pd.DataFrame({"s": duration_s, "ml": breaths["vte_ml"]}).mask(artefact, axis=0)
     recent = recent.rolling(_AVERAGED_CYCLES, min_periods=1).mean()
     return pd.DataFrame(

@@ -38,4 +38,4 @@ def _plot_by_leak(axis: Axes, table: pd.DataFrame) -> None:
     axis.set(xlim=(0, 100), xticks=range(0, 101, 10), xlabel="Leak (%)", ylabel="Volume (% of target)")
     axis.set_ylim(0, 1.25 * axis.get_ylim()[1])
     for at, readings in zip(middle, table["readings"], strict=True):
-        axis.text(at, 0.04, f"n = {readings:,}", transform=axis.get_xaxis_transform(), ha="center", fontsize=8)
+        axis.text(at, 0.9, f"n = {readings:,}", transform=axis.get_xaxis_transform(), ha="center", fontsize=8)

@@ -5,11 +5,9 @@ import numpy as np
 from pvinet import heads
 from pvinet.decoding import key_points, pool, sigmoid, to_marks
 from pvinet.detector import Findings, Window
+from pvinet.inference import infer
 from pvinet.model import Model
 from rulebased.cycles import END, MARK_TYPE, START
-
-# Steps per call to the network: few enough for its layers to stay in the processor's cache.
-_STEPS_PER_CALL = 400 * heads.STEPS_PER_BLOCK
 
 
 class CnnDetector:
@@ -18,8 +16,8 @@ class CnnDetector:
     before = 0
     after = 0
 
-    def __init__(self, model: Model, population: str) -> None:
-        self._model, self._population = model, population
+    def __init__(self, model: Model, population: str, threads: int = 1) -> None:
+        self._model, self._population, self._threads = model, population, threads
         self._per_step = heads.SAMPLES_PER_STEP[population]
         self._per_frame = self._per_step * heads.STEPS_PER_FRAME
         labels = model.info.labels
@@ -51,8 +49,8 @@ class CnnDetector:
 
     def _run(self, steps: np.ndarray) -> np.ndarray:
         marks = [np.empty(0, MARK_TYPE)]
-        for at in range(0, len(steps), _STEPS_PER_CALL):
-            step_logits, frame_logits, self._memory = self._model.run(steps[at : at + _STEPS_PER_CALL], self._memory)
+        logits, self._memory = infer(self._model, steps, self._memory, self._threads)
+        for step_logits, frame_logits in logits:
             late = min(self._frames_to_drop, len(frame_logits))
             self._frames_to_drop -= late
             self._steps.append(step_logits[late * heads.STEPS_PER_FRAME :])

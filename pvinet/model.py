@@ -52,7 +52,7 @@ class ModelInfo:
 class Model:
     """A loaded network. It holds no stream state, so any number of streams and threads may share it."""
 
-    def __init__(self, path: Path, threads: int = 1) -> None:
+    def __init__(self, path: Path) -> None:
         import onnxruntime
 
         if not path.is_file():
@@ -61,8 +61,7 @@ class Model:
             )
         content = path.read_bytes()
         options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads, options.log_severity_level = threads, 4
-        options.add_session_config_entry("session.intra_op.allow_spinning", "0")
+        options.intra_op_num_threads, options.log_severity_level = 1, 4
         try:
             self._session = onnxruntime.InferenceSession(content, options, providers=["CPUExecutionProvider"])
         except Exception as error:  # onnxruntime's errors share no base class
@@ -83,19 +82,19 @@ class Model:
         return step_logits, frame_logits, memory
 
 
-def load_model(source: str | Path | None = None, threads: int = 1) -> Model:
+def load_model(source: str | Path | None = None) -> Model:
     """The bundled model, the one in a file, or `models:/name@alias` from MLflow's registry."""
     if str(source).startswith("models:/"):
         from pvinet.registry import download_model
 
         source = download_model(str(source))
     path = Path(source or BUNDLED_MODEL)
-    return _load(path, path.stat().st_mtime_ns if path.is_file() else 0, threads)
+    return _load(path, path.stat().st_mtime_ns if path.is_file() else 0)
 
 
 @functools.lru_cache(maxsize=8)
-def _load(path: Path, _modified: int, threads: int) -> Model:
-    return Model(path, threads)
+def _load(path: Path, _modified: int) -> Model:
+    return Model(path)
 
 
 def _read_info(metadata: dict[str, str], path: Path) -> ModelInfo:

@@ -14,14 +14,14 @@ class Scorer:
     """Makes detectors. It holds no stream state."""
 
     def __init__(self, options: ScoreOptions, threads: int = 1) -> None:
-        self.options = options
+        self.options, self._threads = options, threads
         self.alarm_settings = load_alarm_settings(options.alarms)
         self.labels: tuple[str, ...] = INTERACTIONS
         self.model = None
         if options.detector == "cnn":
             from pvinet.model import load_model
 
-            self.model = load_model(options.model, threads)
+            self.model = load_model(options.model)
             self.labels = tuple(self.model.info.labels[1:])
         else:
             from pvinet.rules import load_thresholds
@@ -41,7 +41,7 @@ class Scorer:
                 f"The recording is {population}, but {self.model.path.name} was trained on "
                 f"{' and '.join(self.model.info.populations)} data only. Use another model, or set --population."
             )
-        return CnnDetector(self.model, population)
+        return CnnDetector(self.model, population, self._threads)
 
     def describe(self) -> dict[str, Any]:
         """The `options` and `model` entries of a summary."""

@@ -24,7 +24,6 @@ if TYPE_CHECKING:
     from pvinet.result import Result
 
 SUMMARY_FILE = "summary.json"
-# The network's layers are too small to share among more.
 DEFAULT_THREADS = min(os.cpu_count() or 1, 2)
 
 

@@ -12,7 +12,7 @@ from pvinet.model import load_model
 from pvinet.options import ScoreOptions
 from pvinet.read_options import ReadOptions
 from pvinet.result import Result
-from pvinet.scoring import DEFAULT_THREADS, score_in_memory
+from pvinet.scoring import score_in_memory
 
 SIMULATOR = "pvinet simulator"
 NOT_STATED = "not stated"
@@ -60,5 +60,5 @@ def detector_name(options: ScoreOptions) -> str:
     """The detector, with the version of its model or the file of its thresholds."""
     if options.detector == "rules":
         return "rules" + (f", with {options.thresholds.name}" if options.thresholds else "")
-    model = load_model(options.model, DEFAULT_THREADS)
+    model = load_model(options.model)
     return f"cnn, model {model.info.name} {model.version}"

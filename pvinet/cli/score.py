@@ -28,15 +28,15 @@ def score(
 ) -> None:
     """Find breaths, interactions and alarms in a recording."""
     from pvinet.io import open_recording
-    from pvinet.outputs import check_exports, write_extras
+    from pvinet.outputs import check_exports, kept_for_extras, write_extras
     from pvinet.scoring import score_to_folder
 
     check_exports(export or [])
-    opened = open_recording(recording, reading)
-    with _progress_bar() as advance:
-        summary = score_to_folder(opened, out, scoring, advance)
-    typer.echo(describe(summary))
-    extras = write_extras(opened, out, report, export or [])
+    with kept_for_extras(open_recording(recording, reading), report, export or []) as opened:
+        with _progress_bar() as advance:
+            summary = score_to_folder(opened, out, scoring, advance)
+        typer.echo(describe(summary))
+        extras = write_extras(opened, out, report, export or [])
     typer.echo(f"\nWrote breaths.csv, events.csv, alarms.csv, {', '.join(['summary.json', *extras])} to {out}")
     if report:
         typer.echo(f"Open {out / 'report.html'} in a browser.")

@@ -11,7 +11,7 @@ from pvinet.model import load_model
 @pytest.mark.parametrize("too_short", [False, True])
 def test_two_threads_give_the_logits_and_memory_of_one(monkeypatch, too_short):
     recording, model = pvinet.read(pvinet.example_path()), load_model()
-    steps = heads.network_input(recording.pressure, recording.flow, "neonatal")
+    steps = np.nan_to_num(heads.network_input(recording.pressure, recording.flow, "neonatal"))
     serial, serial_memory = inference.infer(model, steps, model.blank_memory(), 1)
 
     if too_short:

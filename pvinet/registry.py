@@ -1,19 +1,25 @@
 """Models kept in MLflow's registry."""
 
+import functools
 import os
 from importlib.util import find_spec
 from pathlib import Path
-from tempfile import mkdtemp
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from pvinet.errors import PvinetError, require_extra
 
 MODEL_FILE = "model.onnx"
+_LOCAL_STORE = Path("mlflow.db")
+_REMEDY = (
+    "Write models:/name@alias or models:/name/version, and run this in the folder that holds mlflow.db or set "
+    "MLFLOW_TRACKING_URI."
+)
 
 
 def tracking_uri() -> str:
     """`MLFLOW_TRACKING_URI`, or else an SQLite file in the current folder, where `mlflow ui` looks too."""
-    return os.environ.get("MLFLOW_TRACKING_URI") or f"sqlite:///{Path('mlflow.db').resolve().as_posix()}"
+    return os.environ.get("MLFLOW_TRACKING_URI") or f"sqlite:///{_LOCAL_STORE.resolve().as_posix()}"
 
 
 def mlflow_client() -> Any:
@@ -31,19 +37,32 @@ def mlflow_client() -> Any:
 
 
 def download_model(uri: str) -> Path:
-    """Fetch `models:/name@alias` or `models:/name/version`."""
-    client = mlflow_client()
-    from mlflow.exceptions import MlflowException
-
+    """Fetch `models:/name@alias` or `models:/name/version` into a file that lasts as long as this process."""
+    if not (os.environ.get("MLFLOW_TRACKING_URI") or _LOCAL_STORE.is_file()):
+        raise PvinetError(f"Cannot fetch {uri}: there is no registry here. {_REMEDY}")
     reference = uri.removeprefix("models:/")
     try:
+        client = mlflow_client()
         if "@" in reference:
             version = client.get_model_version_by_alias(*reference.rsplit("@", 1))
         else:
             version = client.get_model_version(*reference.rpartition("/")[::2])
-        return Path(client.download_artifacts(version.run_id, f"model/{MODEL_FILE}", mkdtemp(prefix="pvinet-")))
-    except (MlflowException, OSError) as error:
-        raise PvinetError(
-            f"Cannot fetch {uri}: {error}. Write models:/name@alias or models:/name/version, and run this in the "
-            "folder that holds mlflow.db or set MLFLOW_TRACKING_URI."
-        ) from error
+        return Path(_downloaded(version.run_id, version.creation_timestamp).name, "model", MODEL_FILE)
+    except Exception as error:
+        if not (is_mlflow_failure(error) or isinstance(error, OSError)):
+            raise
+        raise PvinetError(f"Cannot fetch {uri}: {str(error).rstrip('.')}. {_REMEDY}") from error
+
+
+def is_mlflow_failure(error: Exception) -> bool:
+    """Whether MLflow or its database raised this. Their errors share no base class."""
+    return type(error).__module__.startswith(("mlflow", "sqlalchemy", "alembic"))
+
+
+@functools.cache
+def _downloaded(run_id: str, _registered_at: int) -> TemporaryDirectory[str]:
+    folder = TemporaryDirectory(prefix="pvinet-")
+    target = Path(folder.name, "model")
+    target.mkdir()
+    Path(mlflow_client().download_artifacts(run_id, f"model/{MODEL_FILE}", folder.name)).replace(target / MODEL_FILE)
+    return folder

@@ -17,7 +17,7 @@ from training.store import Store
 from training.targets import NO, YES
 
 # With fewer cycles of either kind, fitting adds more noise than it takes away.
-_FEWEST_CYCLES = 30
+FEWEST_CYCLES = 30
 # For a calibrated probability the best threshold is half the best F1, so there is no use in looking far from 0.5.
 _THRESHOLDS = np.arange(0.3, 0.61, 0.05).round(2)
 
@@ -33,6 +33,11 @@ class Calibrated:
     threshold: float
     probability: np.ndarray
     truth: np.ndarray
+
+    @property
+    def fitted(self) -> bool:
+        """Whether there were cycles enough to fit anything."""
+        return _enough(self.truth)
 
     @property
     def f1(self) -> float:
@@ -72,13 +77,17 @@ def as_metadata(fits: list[Calibrated]) -> dict[str, dict]:
 
 
 def _fit(population: str, label: str, logits: np.ndarray, truth: np.ndarray) -> Calibrated:
-    if min(truth.sum(), (~truth).sum()) < _FEWEST_CYCLES:
+    if not _enough(truth):
         return Calibrated(population, label, 1.0, 0.0, 0.5, expit(logits), truth)
     regression = LogisticRegression().fit(logits[:, None], truth)
     slope, intercept = round(float(regression.coef_[0, 0]), 4), round(float(regression.intercept_[0]), 4)
     probability = expit(slope * logits + intercept)
     threshold = max(_THRESHOLDS, key=lambda level: _f1(probability >= level, truth))
     return Calibrated(population, label, slope, intercept, float(threshold), probability, truth)
+
+
+def _enough(truth: np.ndarray) -> bool:
+    return bool(min(truth.sum(), (~truth).sum()) >= FEWEST_CYCLES)
 
 
 def _f1(found: np.ndarray, truth: np.ndarray) -> float:

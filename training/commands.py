@@ -40,14 +40,20 @@ def train(
     """Train the network. Run it again to resume."""
     require_extra("train", "Training")
     from training.config import load_config
+    from training.sources import read_syllabus
 
     settings = load_config(config)
     digest = hashlib.sha256(settings.model_dump_json().encode()).hexdigest()[:8]
     folder = out or Path("runs") / f"{settings.name}-{digest}"
+    syllabus = read_syllabus(settings)
+    if syllabus.borrowed:
+        typer.echo(f"No source labels these, so the rules do: {', '.join(syllabus.borrowed)}.")
+    if syllabus.untaught:
+        typer.echo(f"No source labels these, so the model will never find them: {', '.join(syllabus.untaught)}.")
     typer.echo(f"Preparing data, then training in {folder}")
     from training import run
 
-    trained = run.train(settings, folder, cache)
+    trained = run.train(settings, syllabus, folder, cache)
     if trained:
         for fit in trained.fits:
             if fit.truth.any():

@@ -6,7 +6,11 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, PositiveInt, ValidationError
 
 from pvinet.errors import PvinetError
+from pvinet.read_options import ReadOptions
 from pvinet.resources import read_config
+
+# A name goes into MLflow's queries and into models:/name@alias.
+NAME_PATTERN = r"[\w.-]+"
 
 
 class _Section(BaseModel):
@@ -24,12 +28,22 @@ class Simulated(_Section):
     weight: PositiveFloat = 1
 
 
+class Annotated(_Section):
+    """An annotated set. A share of its patients is set aside for validation."""
+
+    manifest: Path
+    validation_share: float = Field(0.2, ge=0, lt=1)
+    weight: PositiveFloat = 1
+    reading: ReadOptions = ReadOptions()
+
+
 class TrainConfig(_Section):
     """Everything that decides a trained model."""
 
-    name: str = Field("pvinet", pattern=r"^[\w.-]+$")
+    name: str = Field("pvinet", pattern=f"^{NAME_PATTERN}$")
     seed: int = Field(0, ge=0)
     simulated: list[Simulated] = []
+    annotated: list[Annotated] = []
     channels: PositiveInt = 48
     epochs: PositiveInt = 20
     batches_per_epoch: PositiveInt = 500
@@ -38,15 +52,26 @@ class TrainConfig(_Section):
     weight_decay: float = Field(0.02, ge=0)
     # Passed on to Lightning's Trainer: devices, num_nodes, strategy, precision and so on.
     trainer: dict[str, Any] = {}
+    # Whether the paths of annotated sets, which may name patients, go to MLflow and into the model file.
+    log_patient_data: bool = False
+
+    def shareable(self) -> dict[str, Any]:
+        """The config as it may leave this computer."""
+        hidden = None if self.log_patient_data else {"annotated": {"__all__": {"manifest", "reading"}}}
+        return self.model_dump(mode="json", exclude=hidden)
 
 
 def load_config(name_or_path: str | Path) -> TrainConfig:
-    """Read a bundled config by name, or a YAML file."""
+    """Read a bundled config by name, or a YAML file. The paths in it are relative to that file."""
     try:
         config = TrainConfig.model_validate(read_config("train", name_or_path))
     except ValidationError as error:
         faults = "; ".join(f"{'.'.join(map(str, fault['loc']))}: {fault['msg']}" for fault in error.errors())
         raise PvinetError(f"The config {name_or_path} is not valid. {faults}. See docs/training.md.") from error
-    if not config.simulated:
-        raise PvinetError(f"The config {name_or_path} names no data. Add a `simulated` list; see docs/training.md.")
-    return config
+    if not (config.simulated or config.annotated):
+        raise PvinetError(
+            f"The config {name_or_path} names no data. Add a `simulated` or `annotated` list; see docs/training.md."
+        )
+    folder = Path(name_or_path).parent
+    sets = [part.model_copy(update={"manifest": (folder / part.manifest).resolve()}) for part in config.annotated]
+    return config.model_copy(update={"annotated": sets})

@@ -66,7 +66,7 @@ def export(network: Network, info: ModelInfo, path: Path) -> float:
         difference = largest_difference(network, Model(scratch))
         if not difference <= _TOLERANCE:
             raise PvinetError(
-                f"The ONNX model differs from the trained network by {difference:.3g} in a logit, so it was not written. "
+                f"The ONNX model differs from the network by {difference:.3g} in a logit, so it was not written. "
                 "If training diverged, lower learning_rate; otherwise upgrade torch, onnx and onnxruntime."
             )
     return difference
@@ -96,6 +96,12 @@ def network_from(model: Model) -> Network:
         for node in graph.node
         if node.op_type == "Identity" and node.input[0] in weights
     }
-    network = Network(weights["network.neck.weight"].shape[1], len(model.info.labels))
-    network.load_state_dict({name: weights[f"network.{name}"] for name in network.state_dict()})
+    try:
+        network = Network(weights["network.neck.weight"].shape[1], len(model.info.labels))
+        network.load_state_dict({name: weights[f"network.{name}"] for name in network.state_dict()})
+    except (KeyError, RuntimeError) as error:
+        raise PvinetError(
+            f"The weights in {model.path} do not fit pvinet's network. Give the file as pvinet wrote it, not an "
+            "optimised or quantised copy."
+        ) from error
     return network

@@ -11,7 +11,7 @@ from training.batches import Batch
 from training.network import DELAY_FRAMES, Network
 from training.targets import NO, SOMEWHERE, UNKNOWN, YES
 
-_WEIGHTS = {"breath": 3.0, "effort": 3.0, "states": 1.0, "muscle": 2.0, "spans": 0.5, "evidence": 1.0, "cycles": 1.0}
+WEIGHTS = {"breath": 3.0, "effort": 3.0, "states": 1.0, "muscle": 2.0, "spans": 0.5, "evidence": 1.0, "cycles": 1.0}
 
 
 class Outputs(NamedTuple):
@@ -53,7 +53,11 @@ def losses(outputs: Outputs, batch: Batch) -> dict[str, Tensor]:
         "evidence": _binary(outputs.frames[..., heads.CYCLE_COLUMNS], evidence),
         "cycles": _binary(outputs.cycle_logits, outputs.cycle_targets),
     }
-    return {name: _WEIGHTS[name] * part for name, part in parts.items()}
+    return {name: WEIGHTS[name] * part for name, part in parts.items()}
+
+
+def total_loss(outputs: Outputs, batch: Batch) -> Tensor:
+    return torch.stack(list(losses(outputs, batch).values())).sum()
 
 
 def _binary(logits: Tensor, targets: Tensor) -> Tensor:

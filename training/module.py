@@ -6,10 +6,9 @@ import lightning
 import torch
 from torch.utils.data import DataLoader
 
-from pvinet import heads
 from training.batches import Batch, RandomBatches, whole_batches
 from training.config import TrainConfig
-from training.loss import losses, predict
+from training.loss import losses, predict, total_loss
 from training.network import Network
 from training.optimizer import Muon
 from training.sources import Source
@@ -22,13 +21,13 @@ _WATCHED_BATCHES = 12
 class Learner(lightning.LightningModule):
     """Trains a `Network` under the masked loss."""
 
-    def __init__(self, network: Network, config: TrainConfig, cycle_heads: tuple[str, ...] = heads.CYCLE_HEADS) -> None:
+    def __init__(self, network: Network, config: TrainConfig, cycle_heads: tuple[str, ...]) -> None:
         super().__init__()
         self.network, self.config, self.cycle_heads = network, config, cycle_heads
         self._counts = torch.zeros(3, len(cycle_heads))
 
     def training_step(self, batch: Batch) -> torch.Tensor:
-        loss = torch.stack(list(losses(predict(self.network, batch), batch).values())).sum()
+        loss = total_loss(predict(self.network, batch), batch)
         self.log("loss/training", loss, on_step=False, on_epoch=True, batch_size=1, sync_dist=True)
         return loss
 

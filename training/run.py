@@ -1,33 +1,32 @@
 """One training run, from a config to a registered model. Its folder holds all that is needed to resume it."""
 
 import json
-import logging
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
 import lightning
 import torch
 from lightning.pytorch.callbacks import ModelCheckpoint
-from lightning.pytorch.loggers import MLFlowLogger
 from lightning.pytorch.utilities import rank_zero_only
 
 from pvinet import heads
 from pvinet.errors import PvinetError
 from pvinet.files import write_text
-from pvinet.registry import MODEL_FILE, mlflow_client, tracking_uri
+from pvinet.registry import MODEL_FILE
 from pvinet.report.style import save_figure
 from training import tracking
 from training.calibration import Calibrated, as_metadata, calibrate
 from training.config import TrainConfig
 from training.export import describe, export
+from training.fitting import fit, new_trainer, read_checkpoint
 from training.module import Data, Learner
 from training.network import Network
-from training.sources import Source, build_sources
+from training.sources import Source, Syllabus, build_sources, read_syllabus
 
 FORMAT_VERSION = 1
 RUN_FILE = "run.json"
 _CHECKPOINT = "last.ckpt"
+_SILENT_LOGIT = -10.0
 
 
 @dataclass(frozen=True)
@@ -40,68 +39,33 @@ class Trained:
     fits: list[Calibrated]
 
 
-def train(config: TrainConfig, folder: Path, cache: Path) -> Trained | None:
+def train(config: TrainConfig, syllabus: Syllabus, folder: Path, cache: Path) -> Trained | None:
     """Train, or go on from the folder's last checkpoint. Of several processes, only the first returns a result."""
-    run_id = _open_run(config, folder) if rank_zero_only.rank == 0 else ""
-    sources = build_sources(config, cache)
-    lightning.seed_everything(config.seed, verbose=False)
-    network = Network(config.channels)
-    if not fit(network, sources, config, folder, run_id):
-        return None
-
-    fits = export_network(network, sources, config, run_id, folder / MODEL_FILE)
-    save_figure(tracking.validation_figure(fits), folder / "validation.png")
-    with tracking.reaching_mlflow() as client:
-        client.set_tag(run_id, "data_fingerprint", ",".join(source.training.fingerprint[:16] for source in sources))
-    metrics = {f"calibrated_f1/{fit.population}/{fit.label}": fit.f1 for fit in fits if fit.truth.any()}
-    uri = tracking.register_model(run_id, config.name, folder / MODEL_FILE)
-    tracking.finish_run(run_id, metrics, [folder / RUN_FILE, folder / "validation.png"])
-    return Trained(folder / MODEL_FILE, uri, run_id, fits)
-
-
-def fit(
-    network: Network,
-    sources: list[Source],
-    config: TrainConfig,
-    folder: Path,
-    run_id: str,
-    labels: tuple[str, ...] = heads.CYCLE_HEADS,
-) -> bool:
-    """Train `network` in place. Returns whether this is the first of the processes that did."""
-    mlflow_client()
-    for name in ("lightning.pytorch", "lightning.fabric"):
-        logging.getLogger(name).setLevel(logging.WARNING)
     checkpoint = folder / _CHECKPOINT
-    settings = {
-        "max_epochs": config.epochs,
-        "logger": MLFlowLogger(tracking.EXPERIMENT, tracking_uri=tracking_uri(), run_id=run_id or None),
-        "callbacks": [ModelCheckpoint(folder, checkpoint.stem, enable_version_counter=False)],
-        "gradient_clip_val": 2.0,
-        "reload_dataloaders_every_n_epochs": 1,
-        "num_sanity_val_steps": 0,
-        "enable_model_summary": False,
-        "log_every_n_steps": 1,
-    }
-    try:
-        trainer = lightning.Trainer(**settings | config.trainer)
-    except (TypeError, ValueError, lightning.fabric.utilities.exceptions.MisconfigurationException) as error:
-        raise PvinetError(f"Lightning refuses the config's `trainer` section: {error}") from error
-    with warnings.catch_warnings():
-        # Batches are slices of a memory map, which more workers would not speed up.
-        warnings.filterwarnings("ignore", ".*(many workers|exists and is not empty|LeafSpec|length of .DataLoader).*")
-        resume = checkpoint if checkpoint.is_file() else None
-        trainer.fit(Learner(network, config, labels), Data(sources, config), ckpt_path=resume, weights_only=True)
-    return bool(trainer.is_global_zero)
+    checkpoints = ModelCheckpoint(folder, checkpoint.stem, enable_version_counter=False, save_on_train_epoch_end=True)
+    # Made first, so that a mistake in its settings leaves no run behind.
+    trainer = new_trainer(config, [checkpoints])
+    run_id = _open_run(config, folder) if rank_zero_only.rank == 0 else ""
+    with tracking.failing_with(run_id):
+        sources = build_sources(config, syllabus, cache)
+        lightning.seed_everything(config.seed, verbose=False)
+        network = _new_network(config, syllabus)
+        if not any(source.validation for source in sources):
+            trainer.limit_val_batches = 0
+        learner = Learner(network, config, syllabus.cycle_heads)
+        fit(trainer, learner, Data(sources, config), run_id, checkpoint if checkpoint.is_file() else None)
+        if not trainer.is_global_zero:
+            return None
 
-
-def export_network(
-    network: Network, sources: list[Source], config: TrainConfig, run_id: str, path: Path
-) -> list[Calibrated]:
-    """Calibrate on the validation patients and write the model file."""
-    fits = calibrate(network.cpu(), [source.validation for source in sources if source.validation], heads.CYCLE_HEADS)
-    details = {"training_config": config.model_dump(mode="json"), "mlflow_run_id": run_id, **as_metadata(fits)}
-    export(network, describe(config.name, **details), path)  # type: ignore[arg-type]
-    return fits
+        fits = _export(network, sources, syllabus, config, run_id, folder / MODEL_FILE)
+        save_figure(tracking.validation_figure(fits), folder / "validation.png")
+        with tracking.reaching_mlflow() as client:
+            client.set_tag(run_id, "data_fingerprint", ",".join(source.training.fingerprint[:16] for source in sources))
+            client.log_dict(run_id, config.shareable(), "config.yaml")
+        metrics = {f"calibrated_f1/{head.population}/{head.label}": head.f1 for head in fits if head.truth.any()}
+        uri = tracking.register_model(run_id, config.name, folder / MODEL_FILE)
+        tracking.finish_run(run_id, metrics, [folder / "validation.png"])
+    return Trained(folder / MODEL_FILE, uri, run_id, fits)
 
 
 def export_checkpoint(folder: Path, cache: Path, path: Path) -> None:
@@ -109,10 +73,34 @@ def export_checkpoint(folder: Path, cache: Path, path: Path) -> None:
     if not (folder / _CHECKPOINT).is_file():
         raise PvinetError(f"{folder} holds no {_CHECKPOINT}. Give the folder of a run that has finished an epoch.")
     config, run_id = _read_run(folder)
-    network = Network(config.channels)
-    weights = torch.load(folder / _CHECKPOINT, map_location="cpu", weights_only=True)["state_dict"]
+    syllabus = read_syllabus(config)
+    network = _new_network(config, syllabus)
+    weights = read_checkpoint(folder / _CHECKPOINT)["state_dict"]
     network.load_state_dict({name.removeprefix("network."): value for name, value in weights.items()})
-    export_network(network, build_sources(config, cache), config, run_id, path)
+    _export(network, build_sources(config, syllabus, cache), syllabus, config, run_id, path)
+
+
+def _new_network(config: TrainConfig, syllabus: Syllabus) -> Network:
+    """Heads that nothing teaches get no gradient, so they keep the answer that they start with: no."""
+    network = Network(config.channels, len(syllabus.cycle_heads))
+    frame_heads = ("muscle", *heads.SPAN_HEADS, *syllabus.cycle_heads)
+    with torch.no_grad():
+        for layer, names in ((network.step_head, heads.STEP_HEADS), (network.frame_head, frame_heads)):
+            silent = torch.tensor([name in syllabus.untaught for name in names] * (layer.out_features // len(names)))
+            layer.weight[silent], layer.bias[silent] = 0, _SILENT_LOGIT
+        if not config.simulated:
+            network.frame_head.weight[0] = network.frame_head.bias[0] = 0
+    return network
+
+
+def _export(
+    network: Network, sources: list[Source], syllabus: Syllabus, config: TrainConfig, run_id: str, path: Path
+) -> list[Calibrated]:
+    """Calibrate on the validation patients and write the model file."""
+    fits = calibrate(network.cpu(), [each.validation for each in sources if each.validation], syllabus.cycle_heads)
+    details = {"training_config": config.shareable(), "mlflow_run_id": run_id, **as_metadata(fits)}
+    export(network, describe(config.name, syllabus.cycle_heads, populations=syllabus.populations, **details), path)
+    return fits
 
 
 def _open_run(config: TrainConfig, folder: Path) -> str:
@@ -121,10 +109,11 @@ def _open_run(config: TrainConfig, folder: Path) -> str:
         earlier, run_id = _read_run(folder)
         if earlier != config:
             raise PvinetError(f"{folder} holds a run with another config. Choose another folder with --out.")
+        with tracking.reaching_mlflow() as client:
+            client.update_run(run_id, "RUNNING")
         return run_id
-    settings = config.model_dump(mode="json")
-    run_id = tracking.start_run(config.name, settings)
-    record = {"format_version": FORMAT_VERSION, "mlflow_run_id": run_id, "config": settings}
+    run_id = tracking.start_run(config.name, config.shareable())
+    record = {"format_version": FORMAT_VERSION, "mlflow_run_id": run_id, "config": config.model_dump(mode="json")}
     write_text(folder / RUN_FILE, json.dumps(record, indent=2))
     return run_id
 

@@ -14,8 +14,9 @@ UNKNOWN, NO, YES = -1, 0, 1
 SOMEWHERE = 2
 
 _NO_ROWS = np.empty((0, 2), np.int64)
-_PHASE_POINTS = tuple(KEY_POINTS[i] for i in (0, 3, 4, 7))
-_PRESSURE_POINTS = KEY_POINTS[8:]
+PHASE_POINTS = tuple(KEY_POINTS[i] for i in (0, 3, 4, 7))
+PRESSURE_POINTS = KEY_POINTS[8:]
+_LUNG_INFLATION, _EXPIRATORY_HOLD = 0, 3
 
 
 def frame_type(cycle_heads: int) -> np.dtype:
@@ -55,7 +56,7 @@ def encode(
     centres = slice(per_frame // 2, None, per_frame)
     labels = _Labels(spans, labelled, n)
 
-    steps = np.column_stack([target[per_step // 2 :: per_step] for target in _step_targets(labels)])
+    steps = np.column_stack([target[per_step // 2 :: per_step] for target in _step_targets(labels, flow[:n])])
     frames["step"] = steps.reshape(frames["step"].shape)
     frames["span"] = np.column_stack([labels.target(name)[centres] for name in heads.SPAN_HEADS])
     frames["muscle"] = np.nan
@@ -96,14 +97,15 @@ class _Labels:
         return np.where(self.reviewed, states, np.int8(UNKNOWN))
 
 
-def _step_targets(labels: _Labels) -> tuple[np.ndarray, ...]:
+def _step_targets(labels: _Labels, flow: np.ndarray) -> tuple[np.ndarray, ...]:
     inflation, effort = labels.target("inflation"), labels.target("effort")
-    phase, pressure = labels.states(_PHASE_POINTS), labels.states(_PRESSURE_POINTS)
-    if {"inflation", "unassisted_breath", *_PHASE_POINTS} <= set(labels.labelled):
-        inspiring = (inflation == YES) | ((phase == 0) & labels.mask("unassisted_breath"))
+    phase, pressure = labels.states(PHASE_POINTS), labels.states(PRESSURE_POINTS)
+    if {"inflation", "unassisted_breath", *PHASE_POINTS} <= set(labels.labelled):
+        inspiring = (inflation == YES) | ((phase == _LUNG_INFLATION) & labels.mask("unassisted_breath"))
         breath = np.where(labels.reviewed, inspiring, UNKNOWN).astype(np.int8)
     else:
-        breath = _breath_from_starts(labels, inflation)
+        breath, likely_phase = _from_cycles(labels, np.nan_to_num(flow), inflation)
+        phase = np.where(phase == UNKNOWN, likely_phase, phase)
     oscillating = labels.mask("hfov")
     breath[oscillating] = NO
     effort[labels.unreadable] = UNKNOWN
@@ -114,17 +116,26 @@ def _step_targets(labels: _Labels) -> tuple[np.ndarray, ...]:
     return breath, inflation, effort, phase, pressure
 
 
-def _breath_from_starts(labels: _Labels, inflation: np.ndarray) -> np.ndarray:
-    """With cycles alone, inspiration surely fills a little after each start, and surely not the last part of a cycle."""
-    breath = np.full(labels.n, UNKNOWN, np.int8)
-    if "breath" in labels.labelled:
-        starts, ends = labels.rows("breath").T
-        tenth = np.minimum((ends - starts) // 10, 15)
-        breath[paint(np.column_stack([ends - (ends - starts) * 3 // 10, ends - tenth]), labels.n)] = NO
-        breath[paint(np.column_stack([starts + tenth // 2, starts + 3 * tenth // 2]), labels.n)] = YES
-        breath[~labels.reviewed] = UNKNOWN
+def _from_cycles(labels: _Labels, flow: np.ndarray, inflation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """What cycles without key points tell of the breath and phase heads.
+
+    The rise to peak flow is surely inspiration. Nothing after the peak of expiration is, even if gas flows in.
+    """
+    breath, phase = np.full((2, labels.n), UNKNOWN, np.int8)
+    for start, end in labels.rows("breath").clip(0, labels.n) if "breath" in labels.labelled else ():
+        if end - start < 2:
+            continue
+        peak = start + flow[start : end - (end - start) // 4].argmax()
+        trough = peak + flow[peak:end].argmin()
+        if flow[peak] > 0:
+            breath[start + (flow[start : peak + 1] >= flow[peak] / 2).argmax() : peak + 1] = YES
+            phase[start : peak + 1][flow[start : peak + 1] > 0] = _LUNG_INFLATION
+        if flow[trough] < 0:
+            breath[trough:end] = NO
+            phase[trough:end][flow[trough:end] > 0] = _EXPIRATORY_HOLD
+    breath[~labels.reviewed] = phase[~labels.reviewed] = UNKNOWN
     breath[inflation == YES] = YES
-    return breath
+    return breath, phase
 
 
 def _encode_cycles(frames: np.ndarray, labels: _Labels, population: str, names: tuple[str, ...], exact: bool) -> None:

@@ -1,7 +1,8 @@
 """What a run leaves in MLflow: settings, metrics, plots and the model. Never a waveform."""
 
+import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from sklearn.calibration import calibration_curve
 from sklearn.metrics import precision_recall_curve
 
 from pvinet.errors import PvinetError
-from pvinet.registry import mlflow_client
+from pvinet.registry import MODEL_FILE, is_mlflow_failure, mlflow_client
 from training.calibration import Calibrated
 
 EXPERIMENT = "pvinet"
@@ -22,7 +23,7 @@ def reaching_mlflow() -> Iterator[Any]:
     try:
         yield mlflow_client()
     except Exception as error:
-        if not type(error).__module__.startswith(("mlflow", "sqlalchemy")):
+        if not is_mlflow_failure(error):
             raise
         raise PvinetError(
             f"MLflow failed: {error}. Check MLFLOW_TRACKING_URI, or unset it to use ./mlflow.db."
@@ -41,6 +42,18 @@ def start_run(name: str, parameters: dict[str, Any]) -> str:
         return run_id
 
 
+@contextmanager
+def failing_with(run_id: str) -> Iterator[None]:
+    """Mark the run as failed if the block raises, so that it does not seem to run for ever."""
+    try:
+        yield
+    except BaseException:
+        if run_id:
+            with suppress(PvinetError), reaching_mlflow() as client:
+                client.set_terminated(run_id, "FAILED")
+        raise
+
+
 def finish_run(run_id: str, metrics: dict[str, float], files: list[Path]) -> None:
     """Log final metrics and files, and mark the run as finished."""
     with reaching_mlflow() as client:
@@ -48,7 +61,7 @@ def finish_run(run_id: str, metrics: dict[str, float], files: list[Path]) -> Non
         from mlflow.utils.time import get_current_time_millis
 
         now = get_current_time_millis()
-        client.log_batch(run_id, metrics=[Metric(key, value, now, 0) for key, value in metrics.items()])
+        client.log_batch(run_id, metrics=[Metric(key, x, now, 0) for key, x in metrics.items() if math.isfinite(x)])
         for file in files:
             client.log_artifact(run_id, str(file))
         client.set_terminated(run_id)
@@ -56,6 +69,7 @@ def finish_run(run_id: str, metrics: dict[str, float], files: list[Path]) -> Non
 
 def register_model(run_id: str, name: str, model_file: Path) -> str:
     """Store the model with its run, register it, point the alias `newest` at it and return its URI."""
+    assert model_file.name == MODEL_FILE
     with reaching_mlflow() as client:
         client.log_artifact(run_id, str(model_file), "model")
         if not client.search_registered_models(f"name = '{name}'"):  # the config allows no quotes in a name

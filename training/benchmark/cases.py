@@ -36,7 +36,8 @@ class Case:
     def first(self, duration_s: float) -> "Case":
         """The start of the case. The second before the cut is not scored."""
         length = round(duration_s * RATE_HZ)
-        truth = pd.concat([self.truth, intervals_to_table({REVIEWED: np.array([[0, duration_s - 1]])})])
+        reviewed = intervals_to_table({REVIEWED: np.array([[0, duration_s - 1]])})
+        truth = pd.concat([self.truth[self.truth["start_s"] < duration_s], reviewed])
         return replace(self, pressure=self.pressure[:length], flow=self.flow[:length], truth=truth)
 
 

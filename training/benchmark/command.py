@@ -32,7 +32,7 @@ def benchmark(
     require_extra("train", "The benchmark")
     from training.benchmark import page
     from training.benchmark.real import check_data
-    from training.tracking import finish_run, reaching_mlflow, start_run
+    from training.tracking import failing_with, finish_run, start_run
 
     chosen = [name for name in PARTS if name in (part or PARTS)]
     if data is None and not part:
@@ -43,12 +43,8 @@ def benchmark(
     parameters = {"parts": ",".join(chosen), "quick": quick, **page.circumstances(model)}
     (out / page.PARTS_FOLDER).mkdir(parents=True, exist_ok=True)
     run_id = start_run("benchmark", parameters)
-    try:
+    with failing_with(run_id):
         metrics = _run_parts(chosen, model, data, quick, out)
-    except BaseException:
-        with reaching_mlflow() as client:
-            client.set_terminated(run_id, "FAILED")
-        raise
     finish_run(run_id, metrics, [out / page.PAGE_FILE, *sorted((out / page.PARTS_FOLDER).glob("*.png"))])
     typer.echo(f"Wrote {out / page.PAGE_FILE} (MLflow run {run_id}).")
 

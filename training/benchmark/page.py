@@ -19,7 +19,7 @@ from pvinet.evaluation.markdown import literal
 from pvinet.files import write_text
 from pvinet.model import load_model
 from pvinet.report.style import save_figure
-from training.benchmark.section import Section, Settings
+from training.benchmark.section import REFERENCE_FOLDER, Section, Settings
 
 FORMAT_VERSION = 1
 PAGE_FILE, PARTS_FOLDER = "benchmark.md", "benchmark"
@@ -40,6 +40,9 @@ def keep_part(out: Path, part: str, section: Section, settings: Settings) -> dic
         if f"]({stem}.png)" not in markdown:
             markdown += f"\n\n![{stem.replace('_', ' ')}]({stem}.png)"
         markdown = markdown.replace(f"]({stem}.png)", f"]({PARTS_FOLDER}/{stem}.png)")
+    for stem, figure in section.reference_plots.items():
+        save_figure(figure, out / REFERENCE_FOLDER / f"{stem}.png")
+        write_text(out / REFERENCE_FOLDER / ".gitignore", "*\n")
     metrics = {name: float(value) for name, value in section.metrics.items() if math.isfinite(value)}
     record = {
         "format_version": FORMAT_VERSION,

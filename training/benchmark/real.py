@@ -15,12 +15,12 @@ from pvinet.evaluation.markdown import MISSING, literal, number, table
 from pvinet.io import read, read_table
 from rulebased.intervals import runs
 from rulebased.labels import INTERACTIONS
-from training.benchmark import peer
+from training.benchmark import double_triggers, peer
 from training.benchmark.cases import CNN, RULES, Case, detector, evaluate_cases, real_case
 from training.benchmark.section import Section, Settings
 from training.benchmark.targets import Target, above, at_least, at_most, f1_cell, figure_of, targets_table
 
-EXAMPLES, SERVO = "neonatal_examples", "servo_u"
+DOUBLES, EXAMPLES, SERVO = "pb840_double_trigger", "neonatal_examples", "servo_u"
 _PLAIN_EXAMPLES = ("a_no_interaction", "b_unassisted_breath")
 _QUICK_S, _PEER_TUNING_S = 30, 120
 
@@ -42,7 +42,7 @@ _SETS = {
         "the lung simulator's muscle pressure; the ventilator",
         "github.com/yu-hao123/async-classifier and pmus-estimation",
     ),
-    "pb840_double_trigger": _Set(
+    DOUBLES: _Set(
         ("breath", "multiple_trigger"),
         "clinical, adults on a PB-840",
         "the ventilator; ventMAP's rules, not clinicians",
@@ -144,6 +144,7 @@ def run(settings: Settings) -> Section:
         )
     examples = {name: measure_examples(data, name, settings.model) for name in (CNN, RULES)}
     totals = {name: example_totals(own) for name, own in examples.items()}
+    doubles = double_triggers.review(cases[DOUBLES], found[DOUBLES])
     sources = [(f"`{name}`", *about[1:]) for name, about in _SETS.items()]
     parts = [
         _METHOD,
@@ -153,6 +154,8 @@ def run(settings: Settings) -> Section:
         "### Breaths, inflations, efforts and double triggers",
         _scores_table(found),
         peer_note,
+        "### The flags of double triggers",
+        doubles.markdown,
         "### Published neonatal breaths",
         _EXAMPLES_METHOD,
         _examples_table(examples, totals),
@@ -164,7 +167,7 @@ def run(settings: Settings) -> Section:
         for label in _SETS[set_name].classes
     }
     metrics |= {f"{EXAMPLES}/{name}/{key}": n for name, own in totals.items() for key, n in own._asdict().items()}
-    return Section("Accuracy on real ventilators", "\n\n".join(parts), metrics)
+    return Section("Accuracy on real ventilators", "\n\n".join(parts), metrics, {}, {double_triggers.FIGURE: doubles.figure})
 
 
 def _cases(data: Path, set_name: str, quick: bool) -> list[Case]:
@@ -190,7 +193,7 @@ def _targets(found: dict[str, dict[str, Evaluation]], examples: ExampleTotals) -
         {name: figure_of(evaluation, label) for name, evaluation in found[set_name].items()}
         for set_name, label in (("pb840_breaths", "breath"), ("bench_efforts", "effort"))
     )
-    doubles = figure_of(found["pb840_double_trigger"][CNN], "multiple_trigger")
+    doubles = figure_of(found[DOUBLES][CNN], "multiple_trigger")
     return [
         at_least("`pb840_breaths`: breath F1, CNN", breaths[CNN], 0.985),
         at_least("`pb840_breaths`: breath F1, rules", breaths[RULES], 0.96),

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+REFERENCE_FOLDER = "reference-plots"
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -34,9 +36,12 @@ class Section:
         markdown: The text under it, with headings of the third level or lower.
         metrics: For MLflow. Names hold letters, digits and `_-./`; the part's name is put before them.
         figures: By file stem. `![Caption](stem.png)` places one in the text; the others follow the text.
+        reference_plots: Figures of recordings that are not ours to pass on. They go to `REFERENCE_FOLDER` alone:
+            not on the page, and not to MLflow.
     """
 
     title: str
     markdown: str
     metrics: dict[str, float] = field(default_factory=dict)
     figures: dict[str, "Figure"] = field(default_factory=dict)
+    reference_plots: dict[str, "Figure"] = field(default_factory=dict)

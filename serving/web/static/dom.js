@@ -14,14 +14,14 @@ export function setText(node, text) {
   if (node.textContent !== text) node.textContent = text;
 }
 
-/** The JSON answer. An error has the server's `detail` as its message, and a `status` unless there was no answer. */
+/** The JSON answer. An error has the server's `detail` as its message, and a `status`, null if there was no answer. */
 export async function request(path, { method = "GET", body, timeoutMs = 60000 } = {}) {
   const answer = await fetch(path, {
     method,
     headers: body ? { "content-type": "application/json" } : {},
     body: body && JSON.stringify(body),
     signal: AbortSignal.timeout(timeoutMs),
-  });
+  }).catch((error) => Promise.reject(Object.assign(error, { status: null })));
   const content = await answer.json().catch(() => null);
   if (answer.ok && content) return content;
   throw Object.assign(new Error(content?.detail ?? answer.statusText), { status: answer.status });

@@ -11,7 +11,7 @@ const SIGNALS = {
   volume: { unit: "mL", least: 3, share: 0.7 },
 };
 // The other lanes, with their heights in lines of text.
-const STRIPS = { interactions: 3.5, inflation: 1.3, effort: 1.3, phase: 1.3, time: 1.7 };
+const STRIPS = { breath: 2, interactions: 3.5, inflation: 1.3, effort: 1.3, phase: 1.3, time: 1.7 };
 const TIME_STEPS = [0.1, 0.2, 0.5, 1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 10800, 21600, 43200, 86400];
 
 export class Waves {
@@ -47,8 +47,9 @@ export class Waves {
     this.clipped(() => {
       under?.(context);
       this.#spans(shown);
-      this.#phases(breaths);
-      this.#interactions(shown.filter(({ label }) => !["inflation", "effort", ...EXCLUSIONS].includes(label)));
+      if (this.names.includes("phase")) this.#phases(breaths);
+      const interactions = shown.filter(({ label }) => !["inflation", "effort", ...EXCLUSIONS].includes(label));
+      if (this.names.includes("interactions")) this.#interactions(interactions);
       for (const name of this.names) if (name in SIGNALS) this.#trace(name, signal);
     });
   }
@@ -66,6 +67,11 @@ export class Waves {
   text(content, x, y, tone, { align = "left", weight = 400 } = {}) {
     Object.assign(this.context, { fillStyle: colour(tone), textAlign: align, font: this.#font(weight) });
     this.context.fillText(content, x, y);
+  }
+
+  width(content, weight = 400) {
+    this.context.font = this.#font(weight);
+    return this.context.measureText(content).width;
   }
 
   /** A translucent rectangle over a span of time. */
@@ -167,7 +173,7 @@ export class Waves {
     for (const event of events) {
       const { label, start_s, end_s } = event;
       if (label === "inflation") this.shade(start_s, end_s, pressure.top, pressure.bottom, label, 0.1);
-      if (label in this.lanes) this.#bar(event, this.lanes[label].top + this.em * 0.3, this.em * 0.7, label);
+      if (label === "effort") this.#bar(event, this.lanes.effort.top + this.em * 0.3, this.em * 0.7, label);
       if (EXCLUSIONS.includes(label)) {
         this.shade(start_s, end_s, pressure.top, time.top, "excluded", event.proposed ? 0.12 : 0.22);
         const x = Math.max(this.x(start_s), this.left) + this.em / 2;
@@ -193,7 +199,6 @@ export class Waves {
   #interactions(events) {
     const { bottom } = this.lanes.interactions;
     const free = [-Infinity, -Infinity];
-    this.context.font = this.#font(600);
     // Rows are remembered, or a name would jump to another row when its neighbour scrolls out.
     const [before, rows] = [this.rows ?? new Map(), new Map()];
     for (const event of events.toSorted((a, b) => a.start_s - b.start_s)) {
@@ -204,7 +209,7 @@ export class Waves {
       if (row < 0 || this.to - this.from > 45) continue;
       const name = words(event.label) + (event.proposed ? "?" : "");
       this.text(name, x, y - this.em * 0.62, event.label, { weight: 600 });
-      free[row] = Math.max(x + this.context.measureText(name).width, this.x(event.end_s)) + this.em / 2;
+      free[row] = Math.max(x + this.width(name, 600), this.x(event.end_s)) + this.em / 2;
       rows.set(key, row);
     }
     this.rows = rows;

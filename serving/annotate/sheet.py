@@ -1,0 +1,143 @@
+"""The labels of one recording. An edit is on disk before it is confirmed, and only if it saw the present labels."""
+
+import secrets
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pvinet.annotated_set import ANNOTATION_COLUMNS, REVIEWED, Entry, check_within, write_annotations
+from pvinet.errors import PvinetError
+from pvinet.evaluation.matching import covered_s, merge
+from serving.annotate.collection import Collection
+
+Row = tuple[float, float, str]
+
+_KEPT_CHANGES = 2000
+# A key point may lie on the very edge of its cycle.
+_EDGE_S = 0.002
+
+
+class ConflictError(Exception):
+    """The labels are no longer those that an edit was made on."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Change:
+    """Rows to take out and to put in, provided that the rows in `span` are those that were `seen`."""
+
+    span: tuple[float, float]
+    seen: set[Row]
+    remove: set[Row]
+    add: pd.DataFrame
+
+
+class Sheet:
+    """`classes` serve if the entry names none. Rows are read again whenever somebody else has written them."""
+
+    def __init__(self, collection: Collection, entry: Entry, classes: tuple[str, ...], duration_s: float) -> None:
+        self._collection, self._entry, self._duration_s = collection, entry, duration_s
+        self.classes = classes
+        self._stamps: object = None
+        self._undoing: dict[str, _Change] = {}
+        self._table = pd.DataFrame()
+        self.table()
+
+    def table(self) -> pd.DataFrame:
+        """The present rows."""
+        with self._collection.locked():
+            self._refresh()
+            return self._table
+
+    def edit(
+        self, span: tuple[float, float], seen: Iterable[Row], remove: Iterable[Row], add: Iterable[Row], by: str
+    ) -> str:
+        """Save an edit, and return the key that undoes it."""
+        added = _rounded(pd.DataFrame(list(add), columns=list(ANNOTATION_COLUMNS)))
+        if unknown := set(added["label"]) - {*self.classes, REVIEWED}:
+            raise PvinetError(f"This recording is not being labelled for {', '.join(sorted(unknown))}.")
+        if (added["end_s"] > self._duration_s + _EDGE_S).any():
+            raise PvinetError(f"The recording ends at {self._duration_s:g} s, and so must its labels.")
+        added = added.assign(labelled_by=by, labelled_at=datetime.now().astimezone().isoformat(timespec="seconds"))
+        return self._apply(_Change(span, set(seen), set(remove), added), by)
+
+    def undo(self, key: str) -> tuple[str, tuple[float, float]]:
+        """Take an edit back, to the letter. Returns the key that makes it again, and where it was."""
+        if (change := self._undoing.get(key)) is None:
+            raise ConflictError("That edit is too old to undo, or was made before the server was restarted.")
+        return self._apply(change, None), change.span
+
+    def progress(self) -> dict[str, Any]:
+        """The reviewed time, and the number of rows of each class."""
+        table = self.table()
+        counts = {str(label): int(count) for label, count in table["label"].value_counts().items()}
+        return {"reviewed": reviewed_spans(table).tolist(), "counts": counts}
+
+    def _refresh(self) -> None:
+        if self._collection.stamps(self._entry) == self._stamps:
+            return
+        entry, listed = self._collection.find(self._entry.recording)
+        stamps, table = self._collection.stamps(entry), _rounded(entry.read_annotations())
+        check_within(table, self._duration_s, entry.annotations)
+        # A file without reviewed spans is labelled throughout, unless it is plainly a blank form.
+        blank = not entry.labels or (table.empty and "breath" in entry.labels)
+        if listed and not blank and not (table["label"] == REVIEWED).any():
+            whole = pd.DataFrame([(0.0, self._duration_s, REVIEWED)], columns=list(ANNOTATION_COLUMNS))
+            table = pd.concat([whole, table])
+        self.classes = entry.labels or self.classes
+        self._entry, self._table, self._stamps = entry, table.reset_index(drop=True).fillna(""), stamps
+
+    def _apply(self, change: _Change, by: str | None) -> str:
+        with self._collection.locked():
+            self._refresh()
+            table = self._table
+            near = table[table["start_s"].isin({row[0] for row in change.remove})]
+            removed = near.loc[[row in change.remove for row in _rows(near)]]
+            if _inside(table, change.span) != change.seen or set(_rows(removed)) != change.remove:
+                raise ConflictError("Another tab or person has changed this breath. Their labels have been kept.")
+            table = pd.concat([table.drop(removed.index), change.add], ignore_index=True).fillna("")
+            table = table.drop_duplicates(list(ANNOTATION_COLUMNS))
+            reach = change.add[["start_s", "end_s"]].to_numpy(float) + np.array([-_EDGE_S, _EDGE_S])
+            if by and not covered_s(reach, reviewed_spans(table)).all():
+                raise PvinetError("A label must lie in time that has been reviewed. Mark its breath first.")
+            self._save(table, by)
+            key = secrets.token_hex(8)
+            self._undoing[key] = _Change(change.span, _inside(table, change.span), set(_rows(change.add)), removed)
+            if len(self._undoing) > _KEPT_CHANGES:
+                del self._undoing[next(iter(self._undoing))]
+            return key
+
+    def _save(self, table: pd.DataFrame, by: str | None) -> None:
+        """The two files are written in the order in which a crash between them claims no label that is not there."""
+        collection, entry = self._collection, replace(self._entry, labels=self.classes)
+        if by and by not in entry.labelled_by.split("; "):
+            entry = replace(entry, labelled_by="; ".join(filter(None, [entry.labelled_by, by])))
+        if entry.annotations.suffix.lower() != ".csv":
+            entry = replace(entry, annotations=collection.new_file(entry.annotations.stem))
+        reviewed = (table["label"] == REVIEWED).any()
+        if not reviewed:
+            entry = entry if table.empty else replace(entry, labels=())
+            collection.put(entry, listed=not table.empty)
+        write_annotations(entry.annotations, table, (*self.classes, *entry.new_labels))
+        if reviewed:
+            collection.put(entry, listed=True)
+        self._entry, self._table, self._stamps = entry, table, collection.stamps(entry)
+
+
+def reviewed_spans(table: pd.DataFrame) -> np.ndarray:
+    return merge(table.loc[table["label"] == REVIEWED, ["start_s", "end_s"]].to_numpy(float))
+
+
+def _rounded(table: pd.DataFrame) -> pd.DataFrame:
+    return table.astype({"start_s": float, "end_s": float}).round({"start_s": 3, "end_s": 3})
+
+
+def _rows(table: pd.DataFrame) -> list[Row]:
+    return list(zip(*(table[name].tolist() for name in ANNOTATION_COLUMNS), strict=True))
+
+
+def _inside(table: pd.DataFrame, span: tuple[float, float]) -> set[Row]:
+    return set(_rows(table[(table["start_s"] < span[1]) & (table["end_s"] > span[0])]))

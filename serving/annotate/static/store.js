@@ -1,0 +1,108 @@
+// One recording's labels. An edit shows at once, and the server is told of edits one by one, in their order.
+
+import { request } from "/shared/dom.js";
+import { clock } from "/shared/labels.js";
+import { assemble } from "./breaths.js";
+import { applied, overlaps, rounded } from "./rows.js";
+
+// Reading and scoring days of signal, or saving a million rows, is slow on a small computer.
+const PATIENCE_MS = 30 * 60 * 1000;
+
+const toObject = ([start_s, end_s, label, labelled_by]) => ({ start_s: rounded(start_s), end_s: rounded(end_s), label, labelled_by });
+const toList = ({ start_s, end_s, label }) => [start_s, end_s, label];
+
+export class Store {
+  /** `changed` is called whenever there is something new to show, and `failed` with what went wrong. */
+  constructor(key, changed, failed) {
+    Object.assign(this, { key, changed, failed, rows: [], proposals: [], hints: [], breaths: [], efforts: [] });
+    Object.assign(this, { pending: [], line: Promise.resolve(), loaded: null, progress: { reviewed: [], counts: {} } });
+    // Undo outlives a reload, but each tab has its own.
+    this.history = JSON.parse(sessionStorage.getItem(`history ${key}`)) ?? { undo: [], redo: [] };
+  }
+
+  ask(path, options = {}) {
+    return request(`/api/recordings/${this.key}${path}`, { timeoutMs: PATIENCE_MS, ...options });
+  }
+
+  async open() {
+    this.about = await this.ask("");
+    this.progress = await this.ask("/progress");
+  }
+
+  /** Whether the labels of a span are here. */
+  has({ start_s, end_s }) {
+    return this.loaded !== null && this.loaded.start_s <= start_s && end_s <= this.loaded.end_s;
+  }
+
+  /** Fetch the labels of a span, once the edits before have been saved. */
+  load(span = this.loaded) {
+    return this.#inTurn(() => this.#fetch(span));
+  }
+
+  save(edit, labelled_by) {
+    if (!edit.remove.length && !edit.add.length) return;
+    const { span, remove } = edit;
+    const seen = this.rows.filter((each) => overlaps(each, span));
+    const lists = { seen: seen.map(toList), remove: remove.map(toList), add: edit.add.map(toList) };
+    const mine = { remove, add: edit.add.map((each) => ({ ...each, labelled_by })) };
+    this.pending.push(mine);
+    this.#show(applied(this.rows, mine));
+    this.#inTurn(async () => {
+      if (!this.pending.includes(mine)) return;
+      const body = { span: [span.start_s, span.end_s], ...lists, labelled_by };
+      try {
+        const { undo } = await this.ask("/edits", { method: "POST", body });
+        this.#remember({ undo: [...this.history.undo, undo], redo: [] });
+        this.pending.shift();
+      } catch (error) {
+        // Later edits were made on top of this one, so they fall with it.
+        const lost = this.pending.splice(0).reverse();
+        this.#show(lost.reduce((rows, { remove, add }) => applied(rows, { remove: add, add: remove }), this.rows));
+        const later = lost.length > 1 ? `, nor the ${lost.length - 1} after it` : "";
+        this.failed(error, `The edit at ${clock(span.start_s)} was not saved${later}.`);
+        if (error.status) await this.#fetch(this.loaded);
+        return;
+      }
+      if (!this.pending.length) this.progress = await this.ask("/progress");
+      this.changed();
+    });
+  }
+
+  /** Undo or redo. Gives the span that has changed, if any has. */
+  travel(way) {
+    return this.#inTurn(async () => {
+      const [back, key] = [way === "undo" ? "redo" : "undo", this.history[way].at(-1)];
+      if (!key) return null;
+      const rest = this.history[way].slice(0, -1);
+      const { undo, span } = await this.ask(`/edits/${key}/undo`, { method: "POST" }).catch((error) => {
+        if (error.status === 409) this.#remember({ ...this.history, [way]: rest });
+        throw error;
+      });
+      this.#remember({ [way]: rest, [back]: [...this.history[back], undo] });
+      await this.#fetch(this.loaded);
+      return { start_s: span[0], end_s: span[1] };
+    });
+  }
+
+  #inTurn(task) {
+    return (this.line = this.line.then(task).catch((error) => this.failed(error)));
+  }
+
+  async #fetch(span) {
+    if (!span) return;
+    const address = `/labels?from_s=${span.start_s}&to_s=${span.end_s}`;
+    const [{ rows, proposals = [], hints = [] }, progress] = await Promise.all([this.ask(address), this.ask("/progress")]);
+    Object.assign(this, { proposals: proposals.map(toObject), hints, progress, loaded: span });
+    this.#show(this.pending.reduce(applied, rows.map(toObject)));
+  }
+
+  #show(rows) {
+    Object.assign(this, { rows }, assemble(rows, this.proposals, this.about));
+    this.changed();
+  }
+
+  #remember(history) {
+    this.history = history;
+    sessionStorage.setItem(`history ${this.key}`, JSON.stringify(history));
+  }
+}

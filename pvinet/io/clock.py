@@ -104,10 +104,7 @@ def find_timing(columns: Sequence[Column], rows: Rows, decimal: str | None, opti
     column = max(numeric, key=lambda c: _preference(c, rows, decimal), default=None)
     if column is None or (stamps and not chosen and _stamps_are_better(stamps, column, rows, decimal)):
         if stamps is None:
-            raise PvinetError(
-                f"No times were found in {listing([chosen] if chosen else columns) or 'the table'}. "
-                "Give the number of samples a second with --rate, or name the time column with --time-column."
-            )
+            raise _no_times([chosen] if chosen else columns, rows)
         return Timing(stamps, _anchor(stamps, stamps, rows, decimal), used, notes)
     signal = _time_unit(column, rows, decimal, options.time_unit)
     clock = Clock((column.index,), str(signal), signal.factor)
@@ -115,6 +112,15 @@ def find_timing(columns: Sequence[Column], rows: Rows, decimal: str | None, opti
     if signal.unit == "d" and anchor:
         clock = replace(clock, local=True)
     return Timing(clock, anchor, used, notes)
+
+
+def _no_times(columns: Sequence[Column], rows: Rows) -> PvinetError:
+    cells = [cell for column in named(columns, "time") for cell in _cells(rows, column)]
+    cause = f"Cells such as {shown(cells[0])} are neither a plain number nor a time of day. " if cells else ""
+    return PvinetError(
+        f"No times were found in {listing(columns) or 'the table'}. {cause}"
+        "Give the number of samples a second with --rate, or name the time column with --time-column."
+    )
 
 
 def _cells(rows: Rows, column: Column) -> list[str]:

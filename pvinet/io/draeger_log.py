@@ -10,7 +10,6 @@ from statistics import median
 
 import numpy as np
 import pandas as pd
-import polars as pl
 
 from pvinet.errors import PvinetError
 from pvinet.io.cells import shown, split_cells, to_number
@@ -21,7 +20,7 @@ from pvinet.io.header import HEAD_ROWS, is_blank
 from pvinet.io.layout import Head, split_head
 from pvinet.io.limits import MAX_SPAN_DAYS, MAX_TITLE_LINES
 from pvinet.io.lines import LineBuffer, text_line, text_lines
-from pvinet.io.log_tables import changes, long, wide
+from pvinet.io.log_tables import changes, long, read_numbers, wide
 from pvinet.io.sources import Source, naming
 from pvinet.io.stamps import DAY_S
 from pvinet.read_options import ReadOptions
@@ -61,6 +60,7 @@ _MODES = {
 }  # fmt: skip
 # The rows that describe one action, such as a mode and its "/VG", are logged within this time.
 _TOGETHER_S = 1.0
+_SPOILT = "Slow files whose 'Time [ms]' is rounded or in another unit, as after saving in a spreadsheet, skipped"
 
 Event = tuple[float, dict[str, str]]
 
@@ -110,7 +110,8 @@ class _SlowReader:
                 (c, name, self._factor(name, c.unit)) for c in head.columns if (name := _MEASURED.get(_key(c.label)))
             ]
             time = _epoch_column(head)
-            numbers = _numbers(block, head, [time, *(column for column, _, _ in wanted)])
+            numbers, unreadable = read_numbers(block, head, [time, *(column for column, _, _ in wanted)])
+            self.problems["Measurements that are not a number, left as missing"] += unreadable
             frame = {"time_s": numbers[time.index] / 1000}
             # Where a quantity comes in both litres and millilitres, the smaller unit has more digits.
             for column, name, factor in sorted(wanted, key=lambda found: found[2] or 0):
@@ -172,6 +173,9 @@ class _SlowReader:
                     text for line in lines[at + 1 : at + HEAD_ROWS] if not is_blank(text := text_line(line).strip("\r"))
                 ]
                 head = split_head(text_line(lines[at]).strip("\r"), sample)
+                if not _has_epoch(head):
+                    self.problems[_SPOILT] += 1
+                    continue
                 self._learn_zone(head)
                 for block in itertools.chain([b"\n".join(lines[at + 1 :])], blocks):
                     yield head, block
@@ -179,8 +183,9 @@ class _SlowReader:
     def _learn_zone(self, head: Head) -> None:
         if self.zone is UTC and head.rows:
             options = ReadOptions(time_column=str(_epoch_column(head).index + 1))
+            columns = [column for column in head.columns if _key(column.name) in ("timems", "date", "time")]
             try:
-                anchor = find_timing(head.columns[:4], head.rows, None, options).anchor
+                anchor = find_timing(columns, head.rows, None, options).anchor
             except PvinetError:  # the epoch is enough to read the rows
                 return
             self.zone = (anchor and anchor[0].tzinfo) or UTC
@@ -215,28 +220,11 @@ def _epoch_column(head: Head) -> Column:
     raise PvinetError("Its columns cannot be told apart. Export it again.")
 
 
-def _numbers(block: bytes, head: Head, columns: Sequence[Column]) -> dict[int, np.ndarray]:
-    """Columns as numbers, NaN where there is none."""
-    indexes = sorted({column.index for column in columns})
-    if b'"' in block or head.separator == " ":
-        # One stray quotation mark would make polars swallow the rest of the block.
-        lines = (
-            "\t".join(cell.replace("\t", "") for cell in split_cells(line, head.separator))
-            for line in text_lines(block)
-        )
-        block, separator = "\n".join(lines).encode(), "\t"
-    else:
-        separator = head.separator
-    frame = pl.read_csv(
-        separator.join(map(str, range(len(head.columns)))).encode() + b"\n" + block,
-        separator=separator,
-        quote_char=None,
-        columns=indexes,
-        infer_schema=False,
-        truncate_ragged_lines=True,
-        encoding="utf8-lossy",
-    ).select(pl.all().str.strip_chars().str.replace(",", ".", literal=True).cast(pl.Float64, strict=False))
-    return {index: np.where(np.abs(values := frame[str(index)].to_numpy()) < 1e13, values, np.nan) for index in indexes}
+def _has_epoch(head: Head) -> bool:
+    """Whether any of the first stamps has all 13 digits. A spreadsheet saves them as 1.55135E+12."""
+    index = _epoch_column(head).index
+    stamps = [row[index].lower().partition("e")[0] for row in head.rows if index < len(row)]
+    return not stamps or any(sum(map(str.isdigit, stamp)) >= 13 for stamp in stamps)
 
 
 def _by_second(measured: pd.DataFrame) -> pd.DataFrame:

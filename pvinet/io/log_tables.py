@@ -1,8 +1,44 @@
 """The tables of a `VentilatorLog`, from rows in any order."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
+import numpy as np
 import pandas as pd
+import polars as pl
+
+from pvinet.io.cells import WHITESPACE, split_cells, to_number
+from pvinet.io.columns import Column
+from pvinet.io.layout import Head
+from pvinet.io.lines import text_lines
+
+
+def read_numbers(block: bytes, head: Head, columns: Sequence[Column]) -> tuple[dict[int, np.ndarray], int]:
+    """Columns by index, NaN where there is no number; and how many cells are unreadable where the first has one."""
+    separator = head.separator
+    if b'"' in block or separator == WHITESPACE:
+        # One stray quotation mark would make polars swallow the rest of the block.
+        rows = (split_cells(line, separator) for line in text_lines(block))
+        block, separator = "\n".join("\t".join(cell.replace("\t", "") for cell in row) for row in rows).encode(), "\t"
+    frame = pl.read_csv(
+        separator.join(map(str, range(len(head.columns)))).encode() + b"\n" + block,
+        separator=separator,
+        quote_char=None,
+        columns=sorted({column.index for column in columns}),
+        infer_schema=False,
+        truncate_ragged_lines=True,
+        encoding="utf8-lossy",
+    )
+    numbers, unreadable = {}, 0
+    for column in columns:
+        cells = frame[str(column.index)].str.strip_chars().fill_null("")
+        values = cells.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False).to_numpy(writable=True)
+        odd = np.flatnonzero(~np.isfinite(values) & (cells != "").to_numpy())
+        found = [to_number(cell, None) for cell in cells.gather(odd)]
+        values[odd] = np.array(found, float)
+        numbers[column.index] = np.where(np.abs(values) < 1e13, values, np.nan)
+        timed = ~np.isnan(numbers[columns[0].index][odd])
+        unreadable += sum(number is None for number, counts in zip(found, timed, strict=True) if counts)
+    return numbers, unreadable
 
 
 def wide(frame: pd.DataFrame, known: Mapping[str, str]) -> pd.DataFrame:

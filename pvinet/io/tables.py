@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 from collections import Counter
 from collections.abc import Sequence
 from datetime import datetime, timedelta
@@ -15,7 +16,7 @@ from pvinet.errors import PvinetError
 from pvinet.io.cells import decimal_mark, is_number, shown, to_number
 from pvinet.io.layout import too_wide
 from pvinet.io.limits import MAX_COLUMNS, MAX_SHEET_CELLS, MAX_TABLE_BYTES
-from pvinet.io.lines import all_lines
+from pvinet.io.lines import LineBuffer, text_line, text_lines
 from pvinet.io.sources import ZIP, file_source, naming
 from pvinet.io.stamps import SPREADSHEET_DAYS, SPREADSHEET_EPOCH, possible_orders, split_stamp, to_datetime
 from pvinet.io.workbook import is_workbook, sheets
@@ -23,6 +24,8 @@ from pvinet.io.workbook import is_workbook, sheets
 Row = tuple[int, list[str]]
 # The separator and the header are judged by this many lines.
 _HEAD_LINES = 60
+# Western words hardly have three accents in a row, as other scripts do, or a letter that is UTF-8.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|(?:[\x80-\xff][!-~]?){5}|\xc3[\x80-\xbf]")
 
 
 def read_table(
@@ -53,7 +56,7 @@ def read_table(
             if not found:
                 raise PvinetError("This is an empty workbook or an archive. Give a CSV or xlsx table.")
             source, encoding = found[0], None
-        lines = all_lines(source.content(MAX_TABLE_BYTES), encoding)
+        lines = _lines(source.content(MAX_TABLE_BYTES), encoding)
         separator = _separator(lines[:_HEAD_LINES])
         table = _as_frame(_rows(lines, separator), {_key(name): name for name in expected})
     mark = decimal_mark(table.head(1000).to_numpy().ravel())
@@ -116,6 +119,16 @@ def _bad_cell(column: pd.Series, line: object, problem: str) -> PvinetError:
 
 def _key(name: str) -> str:
     return "_".join(name.casefold().split())
+
+
+def _lines(content: bytes, encoding: str | None) -> list[str]:
+    """Here text is data, such as paths and patients' names, so it must not be garbled."""
+    buffer = LineBuffer(encoding, strict=True)
+    block = buffer.feed(content, final=True) + buffer.unfinished_line + b"\n"
+    for number, line in enumerate([] if block.isascii() else block.split(b"\n"), 1):
+        if _NOT_WESTERN.search(line) and text_line(line).encode() != line:
+            raise PvinetError(f"Line {number} is neither UTF-8 nor Western European text. Save the table as CSV UTF-8.")
+    return text_lines(block)
 
 
 def _rows(lines: Sequence[str], separator: str, strict: bool = True) -> list[Row]:

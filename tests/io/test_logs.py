@@ -137,3 +137,21 @@ def test_info_prints_names_as_text(cli, save):
     )
     assert "[red]x [mV]" in said.stdout
     assert "\x1b" not in said.stdout
+
+
+@pytest.mark.parametrize("respell", ["{:.5E}".format, lambda ms: f"{ms // 1000}"], ids=["rounded", "seconds"])
+def test_slow_stamps_that_a_spreadsheet_spoilt_are_not_believed(export, save, respell):
+    header, *lines = exports.draeger_slow()["AlarmState"]
+    save([header, *(respell(int(line[:13])) + line[13:] for line in lines)], f"{FIRST}slow_AlarmState.csv")
+    log = read_log(export)
+    assert (len(log.alarms), len(log.measurements)) == (0, 2)
+    assert "spreadsheet" in log.notes[0]
+
+
+def test_slow_columns_in_any_order_and_unreadable_cells_are_counted(save):
+    text = "\n".join(exports.draeger_slow()["Measurement"]).replace(",surplus", "").replace("\r", "")
+    lines = text.replace("18.0000", "#VALUE!").replace("19.0000", "１９").splitlines()
+    log = read_log(save([",".join(line.split(",")[::-1]) for line in lines], f"{FIRST}slow_Measurement.csv"))
+    assert rows(log.measurements[["time_s", "pip_mbar"]]) == [(0, None), (1, 19)]
+    assert log.start_time.utcoffset() == START.utcoffset()
+    assert log.notes == ("Measurements that are not a number, left as missing: 1.",)

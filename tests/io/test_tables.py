@@ -51,3 +51,16 @@ def test_one_unambiguous_date_settles_the_others(save):
 def test_doubtful_cells_are_named_by_line(save, cells, parse, message):
     with pytest.raises(PvinetError, match=message):
         parse(read_table(save(["id,x", *(f"a,{cell}" for cell in cells)]))["x"])
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("Иван", "cp1251"), ("佐藤ハルト", "cp932"), ("김민준", "cp949")])
+def test_names_in_another_code_page_are_not_garbled(save, name, encoding):
+    path = save(["id,patient", f"1,{name}"], encoding=encoding)
+    with pytest.raises(PvinetError, match=r"Line 2 .*CSV UTF-8"):
+        read_table(path)
+    assert read_table(path, encoding=encoding)["patient"].tolist() == [name]
+
+
+def test_western_names_with_many_accents_are_kept(save):
+    names = ["Conceição", "Hämäläinen", "Pääkkönen", "Þórðardóttir"]
+    assert read_table(save(["patient", *names], encoding="cp1252"))["patient"].tolist() == names

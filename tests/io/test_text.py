@@ -182,6 +182,7 @@ REFUSED = {
     "No table of numbers": "Dear colleague,\nthe file follows.\n",
     "do not continue": table(row=lambda t, p, f: f"{t},{p},{f}\n{t},{p + 3},{2 * f}"),
     "more empty lines": PLAIN + "\n" * 1_200_000,
+    "'0.0 s' are neither": table(row=lambda t, p, f: f"{t} s,{p},{f}"),
     "PDF": b"%PDF-1.7",
     "too many to trust": table(row=lambda t, p, f: f"{t},{p},{f if t < 1 else 'error'}"),
     "limit of 1,000,000 bytes": b"7" * 1_100_000,

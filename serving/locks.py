@@ -21,4 +21,7 @@ def try_lock(path: Path) -> IO[bytes] | None:
     except (BlockingIOError, PermissionError):
         file.close()
         return None
+    except OSError:
+        file.close()
+        raise
     return file

@@ -1,7 +1,7 @@
 """`pvinet batch`."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import closing
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,9 +11,12 @@ from pvinet.cli.score import Export, Out
 from pvinet.errors import PvinetError, require_extra
 from pvinet.options import ScoreOptions
 from pvinet.read_options import ReadOptions
+from serving.locks import try_lock
 
 if TYPE_CHECKING:
     from serving.batch.jobs import Job, Outcome
+
+_LOCK_FILE = ".batch.lock"
 
 
 def batch(
@@ -49,15 +52,17 @@ def batch(
         require_extra("cluster", "A batch on a cluster")
     entries = list_recordings(source, out, scoring)
     planned = plan_jobs(entries, out, scoring, reading, report, export or [])
-    outcomes = {job.folder: outcome for job in planned if (outcome := finished(job))}
-    skipped, waiting = len(outcomes), [job for job in planned if job.folder not in outcomes]
-    if waiting:
-        running = runners.run_locally(waiting, jobs) if scheduler is None else runners.run_on_dask(waiting, scheduler)
-        with closing(running):
-            outcomes |= _follow(running, waiting)
-
-    table = cohort.cohort_table(entries, [outcomes[job.folder] for job in planned])
-    cohort.write_cohort(table, out / cohort.TABLE_FILE)
+    with _alone_in(out):
+        outcomes = {job.folder: outcome for job in planned if (outcome := finished(job))}
+        skipped, waiting = len(outcomes), [job for job in planned if job.folder not in outcomes]
+        if waiting:
+            running = (
+                runners.run_locally(waiting, jobs) if scheduler is None else runners.run_on_dask(waiting, scheduler)
+            )
+            with closing(running):
+                outcomes |= _follow(running, waiting)
+        table = cohort.cohort_table(entries, [outcomes[job.folder] for job in planned])
+        cohort.write_cohort(table, out / cohort.TABLE_FILE)
     failed = sum(bool(outcome.error) for outcome in outcomes.values())
     typer.echo(f"{len(waiting) - failed} scored, {skipped} skipped as finished, {failed} failed.")
     typer.echo(f"Wrote {out / cohort.TABLE_FILE}")
@@ -73,6 +78,26 @@ def batch(
         raise typer.Exit(1)
 
 
+def _alone_in(out: Path) -> AbstractContextManager[object]:
+    """Two batches with different options would mix their tables."""
+    try:
+        lock = try_lock(out / _LOCK_FILE)
+    except OSError:  # the shared drives of clusters often have no locks
+        return nullcontext()
+    if lock is None:
+        raise PvinetError(f"Another batch is writing to {out}. Wait until it ends, or choose another --out.")
+    return lock
+
+
+@contextmanager
+def _resumable() -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        typer.echo("Stopped. Finished recordings are kept, and the same command goes on from here.", err=True)
+        raise
+
+
 def _follow(running: Iterator[tuple["Job", "Outcome"]], waiting: Sequence["Job"]) -> dict[Path, "Outcome"]:
     """Gather the outcomes. A terminal gets a bar, a log file a line for each recording."""
     from rich.console import Console
@@ -80,7 +105,8 @@ def _follow(running: Iterator[tuple["Job", "Outcome"]], waiting: Sequence["Job"]
 
     console, outcomes = Console(stderr=True), {}
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
+    bar = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+    with _resumable(), bar as progress:
         task = progress.add_task("Scoring", total=len(waiting))
         for job, outcome in running:
             outcomes[job.folder] = outcome

@@ -8,6 +8,7 @@ import hashlib
 import json
 import shutil
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -107,6 +108,9 @@ def run_job(job: Job) -> Outcome:
         return Outcome(error=f"{where}: {error.strerror or error}. Check the path, its permissions and the free space.")
     except Exception as error:
         return Outcome(error=f"pvinet broke down ({type(error).__name__}: {error}). Please report this.")
+    finally:
+        with suppress(OSError):  # only an empty folder goes
+            job.folder.rmdir()
 
 
 def _run(job: Job) -> Outcome:
@@ -114,6 +118,8 @@ def _run(job: Job) -> Outcome:
     from pvinet.outputs import kept_for_extras, write_extras
 
     _check_software(job)
+    for scratch in job.folder.glob(_SCRATCH):
+        scratch.unlink(missing_ok=True)
     with kept_for_extras(open_recording(job.recording, job.reading), _REPORT in job.extras, job.extras) as recording:
         # Taken before scoring, so that a file which is still growing is scored again next time.
         fingerprint = _fingerprint(job)
@@ -122,8 +128,6 @@ def _run(job: Job) -> Outcome:
             is_report = extra == _REPORT
             record["extras"][extra] = write_extras(recording, job.folder, is_report, [] if is_report else [extra])
             _save(record, job.folder)
-    for scratch in job.folder.glob(_SCRATCH):
-        scratch.unlink(missing_ok=True)
     return _outcome(job, record)
 
 

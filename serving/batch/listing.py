@@ -89,7 +89,7 @@ def _from_folder(folder: Path, out: Path, scoring: ScoreOptions) -> list[Entry]:
 
 
 def _from_manifest(manifest: Path, scoring: ScoreOptions) -> list[Entry]:
-    table = read_table(manifest, expected=["recording", "population", *_NUMBERS])
+    table = read_table(manifest, expected=["recording", "patient", "population", *_NUMBERS])
     if "recording" not in table:
         raise PvinetError(
             f"{manifest} has no column 'recording'. A manifest lists one path a row under that name. "

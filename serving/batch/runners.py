@@ -5,6 +5,7 @@ import multiprocessing
 import os
 import signal
 import sys
+import threading
 from collections import Counter, deque
 from collections.abc import Callable, Generator, Sequence
 from contextlib import suppress
@@ -18,6 +19,7 @@ Outcomes = Generator[tuple[Job, Outcome], None, None]
 # A process that dies once may have been unlucky. One that dies twice on the same recording will again.
 _ATTEMPTS = 2
 _CONNECT_S = 10
+_UNWIND_S = 10
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "POLARS_MAX_THREADS")
 _DIED = "The worker died each time that it took this recording. If memory ran out, score fewer at once."
 
@@ -59,7 +61,12 @@ class _Worker:
         context = multiprocessing.get_context("spawn")
         self.pipe, far_end = context.Pipe()
         self._process = context.Process(target=_serve, args=(far_end, work), daemon=True)
-        self._process.start()
+        # Ctrl-C is for the parent, which then stops its workers. They inherit this, so it holds while they start.
+        before = signal.signal(signal.SIGINT, signal.SIG_IGN)
+        try:
+            self._process.start()
+        finally:
+            signal.signal(signal.SIGINT, before)
         far_end.close()
 
     def answer(self) -> Outcome | None:
@@ -72,17 +79,33 @@ class _Worker:
 
     def stop(self) -> None:
         self._process.terminate()
+        self._process.join(_UNWIND_S)
+        self._process.kill()
         self._process.join()
         self.pipe.close()
 
 
 def _serve(pipe: Connection, work: Callable[[Job], Outcome]) -> None:
     os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
-    # Ctrl-C is for the parent, which then stops its workers.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # on Windows it is not inherited
+    signal.signal(signal.SIGTERM, _unwind)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
     with suppress(EOFError, OSError):
         while True:
             pipe.send(work(pipe.recv()))
+
+
+def _unwind(*_: object) -> None:
+    """Leave by an exception, so that unfinished files are removed. A second signal must not interrupt that."""
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    sys.exit(1)
+
+
+def _end_with_parent() -> None:
+    """Otherwise the workers of a killed batch would write on, beside those of its rerun."""
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os.kill(os.getpid(), signal.SIGTERM)
 
 
 def run_on_dask(jobs: Sequence[Job], address: str) -> Outcomes:

@@ -95,8 +95,9 @@ def _ventiliser_files(result: Result) -> dict[str, pl.DataFrame]:
     }
     lengths |= {name: points[last] - points[first] for name, (first, last) in _SPANS.items()}
     measures = dict(zip(_MEASURES, _measure(result.recording, start, end), strict=True))
-    measures["pressure_flow_correlation"] = breaths["pressure_flow_correlation"].to_numpy(float)
-    raw = pl.DataFrame(points | lengths | measures, nan_to_null=True)
+    # Flat pressure has no correlation, but Ventiliser's loader fails on an empty cell.
+    measures["pressure_flow_correlation"] = breaths["pressure_flow_correlation"].to_numpy(float, na_value=0)
+    raw = pl.DataFrame(points | lengths | measures)
 
     flow_first = (*_FLOW_POINTS, *_PRESSURE_POINTS)
     in_ms = pl.col(*(point.replace("_start", "_length") for point in flow_first), *_SPANS) * (1000 / RATE_HZ)

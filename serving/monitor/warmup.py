@@ -1,6 +1,9 @@
 """Loading all compiled code before the first patient's sample, so that no chunk has to wait for it."""
 
 import gc
+import sys
+from contextlib import suppress
+from importlib import import_module
 
 from pvinet.io.decoder import TextDecoder
 from pvinet.read_options import ReadOptions
@@ -15,6 +18,7 @@ _BYTES = 60_000
 
 def warm_up(scorer: Scorer) -> None:
     """Take a few breaths through every step, in chunks both small and large."""
+    _import_numba_without_scipy()
     use_compiled()
     decoder, pipeline = TextDecoder(ReadOptions(), strict=False, in_bulk=True), Pipeline(scorer)
     with example_path().open("rb") as file:
@@ -26,3 +30,12 @@ def warm_up(scorer: Scorer) -> None:
     # The libraries' objects live for ever, and looking through them would make each full collection a 100 ms pause.
     gc.collect()
     gc.freeze()
+
+
+def _import_numba_without_scipy() -> None:
+    """Numba loads SciPy's linear algebra only to see whether it is there. No kernel needs it, and it takes 20 MB."""
+    if "scipy.linalg" not in sys.modules:
+        sys.modules["scipy.linalg"] = None  # type: ignore[assignment]
+        with suppress(ImportError):
+            import_module("numba.np.arraymath")
+        del sys.modules["scipy.linalg"]

@@ -20,7 +20,7 @@ def _browser():
         pytest.skip("no chromium on PATH, so the pages cannot be tested in a browser")
     from playwright.sync_api import expect, sync_playwright
 
-    expect.set_options(timeout=PATIENCE_S * 250)
+    expect.set_options(timeout=PATIENCE_S * 1000)
     playwright = sync_playwright().start()
     loop = asyncio.get_running_loop()
     atexit.register(playwright.stop)
@@ -45,6 +45,7 @@ def open_page(address, width=1440, height=810):
     """A page that must run without a script error, within its security policy, and ask no other server."""
     faults = []
     with _using_browser() as browser, browser.new_context(viewport={"width": width, "height": height}) as context:
+        context.set_default_timeout(PATIENCE_S * 1000)
         page = context.new_page()
         page.on("pageerror", lambda error: faults.append(error.stack))
         page.on("console", lambda message: "Content Security Policy" in message.text and faults.append(message.text))

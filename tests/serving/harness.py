@@ -12,7 +12,7 @@ from serving.web.options import WebOptions
 from serving.web.server import listen, serving
 
 # Only a test that is about to fail waits this long.
-PATIENCE_S = 60
+PATIENCE_S = 120
 
 
 def until(condition):

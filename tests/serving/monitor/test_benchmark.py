@@ -1,0 +1,10 @@
+from training.benchmark import live
+from training.benchmark.section import Settings
+
+
+def test_the_live_benchmark_measures_every_figure(tmp_path):
+    section = live.run(Settings(model=None, data=None, quick=True, scratch=tmp_path))
+    assert all(value > 0 for value in section.metrics.values())
+    assert section.metrics["replay_days"] == 3600 / 86_400
+    assert len(list((tmp_path / "ward").glob("*/breaths.csv"))) == 32
+    assert "simulated" in section.markdown

@@ -1,0 +1,55 @@
+import re
+
+from playwright.sync_api import expect
+
+from serving.monitor import bed
+from serving.monitor.api import new_monitor_app
+from tests.serving.browser import open_page
+from tests.serving.harness import served
+
+PAINTED = "canvas => canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height).data.some(Boolean)"
+
+
+def test_an_alarm_appears_is_acknowledged_and_a_stopped_source_goes_stale(infant, open_ward, monkeypatch, stack):
+    ward = open_ward()
+
+    def push(name, start, end):
+        ward.inlet(name).push(infant.recording.pressure[start:end], infant.recording.flow[start:end], start)
+
+    # Until the source is meant to stop, a slow test must not look like a stalled one.
+    monkeypatch.setattr(bed, "STALE_AFTER_S", 1e6)
+    monkeypatch.setattr(bed, "STALLED_AFTER_S", 1e6)
+    with served(lambda web: new_monitor_app(ward, web)) as client:
+        push("cot", 0, 4000)
+        page = stack.enter_context(open_page(client.base_url, 1024, 600))
+        expect(page.locator("#state")).to_have_text("Live")
+        expect(page.locator("#alarm-name")).to_have_text("No alarm")
+        expect(page.locator("#peep_mbar")).to_have_text(re.compile(r"[56]\.\d"))
+        expect(page.locator("footer")).to_contain_text("not a medical device")
+        assert page.locator("#waves").evaluate(PAINTED)
+
+        push("cot", 4000, 5800)
+        expect(page.locator("#alarm-name")).to_have_text("!!! Disconnection")
+        expect(page.locator("#alarm-reason")).to_contain_text("mbar")
+        expect(page.locator("#peep_mbar")).to_have_text("–")
+        page.click("#sound")
+        page.click("#acknowledge")
+        expect(page.locator("#alarm-priority")).to_contain_text("acknowledged")
+        assert ward.beds["cot"].bell.sounding()[0]["acknowledged"]
+
+        push("Bölcső_2", 0, 3000)
+        expect(page.locator(".card")).to_have_count(2)
+        expect(page.locator(".card").last).to_contain_text("Disconnection")
+        page.locator(".card").first.click()
+        expect(page.locator("#title")).to_have_text("Bölcső_2")
+
+        monkeypatch.undo()
+        expect(page.locator("#state")).to_have_text("Stale")
+        expect(page.locator("#stale")).to_contain_text("No data for")
+        expect(page.locator("#peep_mbar")).to_have_text("–")
+        expect(page.locator("#alarm-name")).to_have_text("!! Signal lost")
+
+        with open_page(client.base_url) as docs:
+            docs.goto(f"{client.base_url}docs")
+            expect(docs.locator("main")).to_contain_text("POST /api/beds/{name}/samples")
+    expect(page.locator("#offline")).to_be_visible()

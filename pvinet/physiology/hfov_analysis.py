@@ -48,7 +48,8 @@ def analyse_hfov(
     if recording.log is not None:
         table = against_settings(table, recording.log)
     models, lacking = fit_lung_models(settings, inertance_mbar_s2_per_l)
-    findings = _findings(table) + ([f"Models 1-3 were not fitted: {lacking}."] if models is None else _verdicts(models))
+    findings = _findings(table)
+    findings += [f"Lung models 1-3 were not fitted: {lacking}."] if models is None else _verdicts(models)
     tables = {
         "hfov": with_clock(table, recording.start_time),
         "hfov_settings": with_clock(settings, recording.start_time),

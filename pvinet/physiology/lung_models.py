@@ -50,12 +50,15 @@ def fit_lung_models(settings: pd.DataFrame, inertance: float = 0.0) -> tuple[pd.
     if len(settings) and np.ptp(settings["start_s"]) > LONGEST_MANOEUVRE_S:
         return None, "the settings span over an hour; choose the manoeuvre with --start and --end"
     if not _FEWEST_PRESSURES <= len(settings) <= _MOST_SETTINGS:
-        return None, f"they need {_FEWEST_PRESSURES} to {_MOST_SETTINGS} steady settings, and there are {len(settings)}"
+        return (
+            None,
+            f"they need {_FEWEST_PRESSURES} to {_MOST_SETTINGS} steady settings, and the recording has {len(settings)}",
+        )
     rising = _rising_limb(settings)
     if np.ptp(rising["frequency_hz"]) > 0.5:
         return None, "they need one frequency throughout; choose a part with --start and --end"
     if _pressures(rising) < _FEWEST_PRESSURES:
-        return None, f"they need {_FEWEST_PRESSURES} rising mean pressures, and there are {_pressures(rising)}"
+        return None, f"they need {_FEWEST_PRESSURES} rising mean pressures, and the recording has {_pressures(rising)}"
     if (_elastance(rising, inertance) <= 0).any():
         return None, "inertance outweighs compliance at this frequency; give the tube's with --inertance"
     tree = hierarchy.linkage(np.log(rising[["amplitude_mbar"]]), "complete")

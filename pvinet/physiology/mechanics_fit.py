@@ -1,8 +1,8 @@
 """The least-squares fit of one lung compartment to the relaxed part of each inflation. Units: mbar, mL and seconds.
 
 Behind the tube, `pressure = P0 + elastance * volume + resistance * flow`, where flow and volume are what is left after
-the leak. `P0` and elastance belong to the breath. Resistance is shared by the latest fitted breaths, as are three small
-terms that keep the faults of sensors out of it: see the names of the columns below.
+the leak. `P0` and elastance belong to the breath. Resistance is shared by the latest fitted breaths, as are four small
+terms that keep the faults of sensors and tube out of it: see the names of the columns below.
 """
 
 import math
@@ -22,17 +22,19 @@ LARGEST_ERROR_PERCENT = 15.0
 LEAST_PRESSURE_MBAR = 2.0
 
 # ACCELERATION takes up the inertia of gas and any lag between the two sensors; OUTFLOW, a higher resistance or another
-# sensor gain in expiration; DRIFT, a flow offset that was taken for leak.
-_VOLUME, _FLOW, _ACCELERATION, _OUTFLOW, _DRIFT, _TRACHEAL, _AIRWAY = range(7)
+# sensor gain in expiration; DRIFT, a flow offset that was taken for leak; CURVE, a tube other than the one assumed.
+_VOLUME, _FLOW, _ACCELERATION, _OUTFLOW, _DRIFT, _CURVE, _TRACHEAL, _AIRWAY = range(8)
 _TERMS = _TRACHEAL + 1
 # Some breaths cannot tell OUTFLOW and DRIFT from the other terms. This share of a variance draws them towards zero.
 _SHRINKAGE = 0.05
+# CURVE differs from FLOW by only a few hundredths of its variance, so it gets a much smaller share.
+_CURVE_SHRINKAGE = 0.001
 # One breath's volume balance also holds any change in the lung's resting volume, so leak is averaged over several.
 _LEAK_MEMORY = 1 - 1 / 8
 # At a steady pressure, flow decays in step with volume and only their ratio shows. So the fitted part must hold most
 # of the inflation's rise or fall in pressure, and a fair share of its volume.
 _PRESSURE_SHARE, _VOLUME_SHARE = 0.6, 0.35
-_FEWEST_BLOCKS = _TERMS + 1
+_FEWEST_BLOCKS = _TERMS
 # A fit closer than one step of a pressure sensor earns no more weight in the pool.
 _SENSOR_STEP_MBAR = 0.05
 _LONGEST_LAG_S = 0.03
@@ -159,17 +161,19 @@ def _tabulate(
     share = 1 / setup.block
     for b in range(len(blocks)):
         at = first + b * setup.block
-        volumes = flows = outflows = drifts = behind = airway = 0.0
+        volumes = flows = outflows = drifts = curves = behind = airway = 0.0
         for i in range(at, at + setup.block):
             q = flow[i] * ML_PER_S - leak * tracheal[i]
             volume += q * (1 / RATE_HZ)
             drift += tracheal[i] - mean_mbar
             volumes, flows, outflows, drifts = volumes + volume, flows + q, outflows + min(q, 0.0), drifts + drift
+            curves += flow[i] * math.sqrt(abs(flow[i]))
             behind, airway = behind + tracheal[i], airway + pressure[i]
         change = flow[at + setup.block] + flow[at + setup.block - 1] - flow[at] - flow[max(at - 1, 0)]
         blocks[b, _VOLUME], blocks[b, _FLOW] = (volumes - flows * (0.5 / RATE_HZ)) * share, flows * share
         blocks[b, _ACCELERATION], blocks[b, _OUTFLOW] = change * (ML_PER_S * RATE_HZ / 2) * share, outflows * share
         blocks[b, _DRIFT], blocks[b, _TRACHEAL], blocks[b, _AIRWAY] = drifts * share, behind * share, airway * share
+        blocks[b, _CURVE] = curves * share
     least_ml, most_ml = _bounds(blocks[:, _VOLUME])
     lowest, highest = _bounds(blocks[:, _AIRWAY])
     peep, pip = _bounds(pressure)
@@ -197,7 +201,7 @@ def _fit(
     for i in range(len(own)):
         joint[i] = own[i]
     _solve(joint, terms)
-    weight = 1 / (max(joint[-1], 0.0) / (len(blocks) - _TERMS) + _SENSOR_STEP_MBAR**2)
+    weight = 1 / (max(joint[-1], 0.0) / (len(blocks) - _TRACHEAL) + _SENSOR_STEP_MBAR**2)
 
     slot = int(state[_NEXT_SLOT])
     for i in range(len(own)):
@@ -212,6 +216,8 @@ def _fit(
 
     out[ERROR] = _error_percent(blocks, terms)
     if out[ERROR] <= LARGEST_ERROR_PERCENT and terms[_VOLUME] > 0:
+        # Resistance is the slope of the straight line that fits the curve best over the pool's flows.
+        terms[_FLOW] += terms[_CURVE] * joint[_FLOW * _TERMS + _CURVE] / joint[_FLOW * _TERMS + _FLOW]
         out[ELASTANCE], out[RESISTANCE] = terms[_VOLUME], _resistance(terms, flow_size, setup)
         for i in range(len(own)):
             pool[slot, i] = own[i]
@@ -255,6 +261,7 @@ def _solve(moments: np.ndarray, terms: np.ndarray) -> None:
     """Finish the elimination, volume being done. That leaves the residual sum of squares in the last place."""
     moments[_OUTFLOW * _TERMS + _OUTFLOW] += _SHRINKAGE * moments[_FLOW * _TERMS + _FLOW]
     moments[_DRIFT * _TERMS + _DRIFT] *= 1 + _SHRINKAGE
+    moments[_CURVE * _TERMS + _CURVE] *= 1 + _CURVE_SHRINKAGE
     for term in range(_FLOW, _TRACHEAL):
         _eliminate(moments, term)
     for term in range(_TRACHEAL - 1, -1, -1):

@@ -38,6 +38,7 @@ KNOWN_LABELS = (*ONSET_LABELS, *KIND_LABELS, *INTERACTIONS, *KEY_POINTS, *EXCLUS
 ANNOTATION_COLUMNS = ("start_s", "end_s", "label")
 _MANIFEST_COLUMNS = ("recording", "annotations", "patient", "population", "labels", "labelled_by")
 _OPTIONAL_COLUMNS = ("weight_kg", "data", "used_in_development")
+_MAKING = "`pvinet annotate` and `pvinet labels` make an annotated set from a recording."
 
 # What the literature also calls our classes.
 SYNONYMS = {
@@ -96,6 +97,8 @@ def manifest_path(path: str | Path) -> Path:
 def read_manifest(path: str | Path, *, need_recordings: bool = True) -> list[Entry]:
     """Read and check a manifest, given it or its folder. Annotation files must exist, but are not opened yet."""
     path = manifest_path(path)
+    if path.name == MANIFEST_FILE and path.parent.is_dir() and not path.exists():
+        raise PvinetError(f"{path.parent} has no {MANIFEST_FILE}, so it is no annotated set. {_MAKING}")
     table = _read(path, _MANIFEST_COLUMNS, _OPTIONAL_COLUMNS, "a manifest")
     if table.empty:
         raise PvinetError(f"{path} lists no recordings. Add a row for each.")
@@ -196,8 +199,11 @@ def plain_name(text: str) -> str:
 
 def _read(path: Path, required: Sequence[str], optional: Sequence[str], what: str) -> pd.DataFrame:
     table = read_table(path, expected=(*required, *optional))
-    if missing := [name for name in required if name not in table]:
-        raise PvinetError(f"{path} has no column {', '.join(missing)}. The header of {what} is {','.join(required)}.")
+    missing, header = [name for name in required if name not in table], ",".join(required)
+    if len(missing) == len(required):
+        raise PvinetError(f"{path} is not {what}, whose header is {header}. {_MAKING}")
+    if missing:
+        raise PvinetError(f"{path} has no column {', '.join(missing)}. The header of {what} is {header}.")
     return table
 
 

@@ -34,8 +34,8 @@ def evaluate(
 
     if data is not None:
         check_choice("kind of data", data, DATA_KINDS)
-    if out is not None and out.is_file():
-        raise PvinetError(f"{out} is a file. Give --out a folder.")
+    if out is not None and (files := [path for path in (out, *out.parents) if path.is_file()]):
+        raise PvinetError(f"{files[0]} is a file. Give --out a folder.")
     entries = [replace(entry, data=entry.data or data or "") for entry in read_manifest(manifest)]
     if against is None:
         written = _score(entries, scoring, reading, out)

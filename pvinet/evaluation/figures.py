@@ -87,7 +87,7 @@ def calibration_figure(evaluation: Evaluation, caption: str) -> Figure:
         bins = evaluation.calibration[evaluation.calibration["label"] == label]
         axis.plot([0, 1], [0, 1], ":", color=style.GREY)
         axis.scatter(bins["probability"], bins["share"], s=6 + 22 * np.log10(bins["cycles"]), clip_on=False)
-        axis.set_title(f"{label}\nmean gap {error:.3f}", fontsize=9)
+        axis.set_title(f"{label}\nmean gap {error:.3f}", fontsize=9, pad=10)
         axis.set(xlim=(0, 1), ylim=(0, 1), xlabel="Probability given", ylabel="Share that is true", aspect="equal")
     for axis in axes[len(errors) :]:
         axis.remove()

@@ -43,8 +43,10 @@ class Evaluation:
         `error_ms` is the mean absolute timing error of the hits, and `bias_ms` their mean lateness.
         """
         table = pd.DataFrame(_figures(self._sums.sum(axis=0)), pd.Index(self.labels, name="label"))
+        # Every draw of a label that only one patient has gives the same recall, which would look like certainty.
+        shared = (_figures(self._sums)["true"] > 0).sum(axis=0) > 1
         for name in ("precision", "recall", "f1", "error_ms"):
-            table[f"{name}_low"], table[f"{name}_high"] = interval(self._resampled[name])
+            table[f"{name}_low"], table[f"{name}_high"] = np.where(shared, interval(self._resampled[name]), np.nan)
         timed = [label in (*ONSET_LABELS, *KEY_POINTS, *EPISODE_LABELS) for label in self.labels]
         table.loc[~np.array(timed, bool), ["error_ms", "bias_ms", "error_ms_low", "error_ms_high"]] = np.nan
         return table

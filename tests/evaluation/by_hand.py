@@ -1,5 +1,7 @@
 """Small truths and results, written out in the tests."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 
@@ -13,7 +15,7 @@ def rows(**intervals):
 
 
 def cycles(*edges):
-    return list(zip(edges, edges[1:], strict=False))
+    return list(pairwise(edges))
 
 
 def result(edges=(0, 100), population="neonatal", alarms=(), events=None, **columns):

@@ -71,10 +71,20 @@ def test_a_wrong_manifest_row_is_named_by_line(tmp_path, row, message):
         read_manifest(manifest(tmp_path, "a.csv,labels.csv,a,neonatal,effort,me,1.2", row))
 
 
+def test_what_is_no_set_is_told_how_to_become_one(tmp_path):
+    (tmp_path / "day.csv").write_text("time,pressure,flow\n0,5,0\n")
+    for path in (tmp_path, tmp_path / "day.csv"):
+        with pytest.raises(PvinetError, match="`pvinet annotate`"):
+            read_manifest(path)
+
+
 def test_a_manifest_survives_writing(tmp_path):
     manifest(tmp_path, "a.csv,labels.csv,007,Neonatal,Effort; hiccup,=me,1.2", "b.csv,labels.csv,NA,adult,,you,")
     entries = read_manifest(tmp_path)
-    assert [(e.patient, e.labels, e.weight_kg) for e in entries] == [("007", ("effort", "hiccup"), 1.2), ("NA", (), None)]
+    assert [(e.patient, e.labels, e.weight_kg) for e in entries] == [
+        ("007", ("effort", "hiccup"), 1.2),
+        ("NA", (), None),
+    ]
     assert entries[1].new_labels == ("hiccup",)
     write_manifest(tmp_path / "again.csv", entries)
     assert read_manifest(tmp_path / "again.csv") == entries

@@ -59,6 +59,14 @@ def test_many_recordings_of_one_patient_give_no_interval(evaluation):
     assert pooled["f1_low"].isna().all()
 
 
+def test_a_class_that_one_patient_has_gets_no_interval():
+    found = result((0, 1, 2), p_late_cycling=[1, 0])
+    truths = {"a": rows(late_cycling=[(0, 1), (1, 2)]), "b": rows(), "c": rows()}
+    scores = Evaluation((name, compare(truth, found, ["late_cycling"])) for name, truth in truths.items()).scores
+    assert scores.loc["late_cycling", "f1"] == 0.4
+    assert scores["f1_low"].isna().all()
+
+
 def test_calibration_equals_scikit_learns(drawn, evaluation):
     share, probability = calibration_curve(drawn[0][0].ravel(), drawn[1][0].ravel(), n_bins=10)
     bins = evaluation.calibration[evaluation.calibration["label"] == LABELS[0]]

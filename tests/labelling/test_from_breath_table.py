@@ -19,7 +19,9 @@ def imported(ventilated, tmp_path):
 
 
 def test_synonyms_answers_and_unreviewed_rows(imported, spans):
-    content = "start_s;end_s;Double trigger;late_cycling;cough\n0,5;1,5;yes;0;1\n1,5;2,5;;;\n2,5;3,6;no;x;0\n3,5;4,5;0;;0"
+    content = (
+        "start_s;end_s;Double trigger;late_cycling;cough\n0,5;1,5;yes;0;1\n1,5;2,5;;;\n2,5;3,6;no;x;0\n3,5;4,5;0;;0"
+    )
     labelling = imported(content)
     assert labelling.labels == ("breath", "multiple_trigger")
     assert spans(labelling.table, "multiple_trigger").tolist() == [[0.5, 1.5]]

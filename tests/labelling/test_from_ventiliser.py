@@ -35,6 +35,9 @@ def test_files_of_the_real_pipeline(ventilated, spans, kind):
     for label in ("breath", "inflation"):
         starts_s = spans(labelling.table, label)[:, 0]
         assert np.abs(starts_s - np.arange(0.5, 18)[:, None]).min(axis=1).max() < 0.06
+    if kind == "Annotations":  # has one flow state per row, so a hold is lost where the state before it has no length
+        theirs = theirs[theirs["inspiratory_hold_start"] > theirs["inspiration_termination_start"]]
+    assert len(theirs) > 10
     for name in KEY_POINTS:
         ours = np.rint(100 * spans(labelling.table, name)[:, 0])
         assert set(theirs[name].iloc[2:-2]) <= set(ours), name
@@ -62,7 +65,10 @@ def test_marks_that_do_not_fit_the_recording_are_refused(ventilated, tmp_path, s
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [(f"{HEADER}50,1,1\n60,-1,9\n", r"marks\.csv, line 3: 9 is no state"), ("index,b\n1,2\n", "not an annotation file")],
+    [
+        (f"{HEADER}50,1,1\n60,-1,9\n", r"marks\.csv, line 3: 9 is no state"),
+        ("index,b\n1,2\n", "not an annotation file"),
+    ],
 )
 def test_a_wrong_file_is_refused(ventilated, tmp_path, content, message):
     (tmp_path / "marks.csv").write_text(content)

@@ -11,6 +11,7 @@ from rulebased.labels import INTERACTIONS, KEY_POINTS
 from training.benchmark import boosting, peer
 from training.benchmark.breakdown import breakdown_table
 from training.benchmark.cases import CNN, RULES, Case, detector, evaluate_cases, simulated_cases
+from training.benchmark.chart import f1_chart
 from training.benchmark.section import Section, Settings
 from training.benchmark.targets import Target, above, at_least, at_most, f1_cell, figure_of, targets_table
 
@@ -41,9 +42,10 @@ _FULL, _QUICK = _Sizes(500, 100, 300, 100, 50, 6), _Sizes(3, 2, 3, 3, 1, 1)
 _METHOD = """\
 The data is simulated, and the labels are the simulator's own truth, so these figures say nothing yet about real \
 infants. Each cohort has {sizes.tested} infants of 60 s each. *Unseen infants* are new draws from the cohort that the \
-CNN and the rules were developed on. *Held-out structure* has a lung and a ventilator whose equations no training \
-patient has. Scoring follows [the rules of evaluation](evaluation.md); brackets are 95% intervals from a bootstrap \
-over patients.
+CNN and the rules were developed on. *Held-out structure* has a lung that recruits and a ventilator driven by a \
+blower, whose equations no training patient has. None of these infants was used to train a model or to fit a \
+threshold, but the scores of the first of them **were watched during development**. Scoring follows \
+[the rules of evaluation](evaluation.md); brackets are 95% intervals from a bootstrap over patients.
 
 *Boosting* is scikit-learn's histogram gradient boosting, one classifier per interaction, on {model.features} \
 features: all that the rules give for a cycle and its two neighbours, their verdicts included. It learnt from \
@@ -75,6 +77,7 @@ def run(settings: Settings) -> Section:
         _METHOD.format(sizes=sizes, model=booster),
         "### Targets for the CNN",
         targets_table(_targets(found["neonatal"], found["held_out"], false_efforts[CNN])),
+        "![F1 of each method and class on simulated infants](f1.png)",
         *(f"### {title}: F1\n\n{_f1_table(found[cohort])}" for cohort, title in _TITLES.items()),
         "### Passive infants",
         f"In {figure_of(passive[CNN], 'inflation', 'true'):,.0f} inflations of {sizes.passive} infants of held-out "
@@ -89,13 +92,14 @@ def run(settings: Settings) -> Section:
         "F1 in both cohorts together. Interactions are pooled, because a group has too few of the rare ones.",
         breakdown_table([c for cohort in _TITLES for c in cases[cohort]], list(found.values())),
         "### Class shares",
-        "Shares of cycles, beside those that clinicians found in 23 real infants (Chong and Belteki, Pediatr Res 2024).",
+        "Shares of cycles, beside what clinicians found in 23 real infants (Chong and Belteki, Pediatr Res 2024).",
         _shares_table(found),
     ]
     metrics = {f"passive/{name}/false_efforts_per_100": value for name, value in false_efforts.items()}
     for cohort, evaluations in found.items():
         metrics |= _metrics(cohort, evaluations)
-    return Section("Accuracy on simulated infants", "\n\n".join(parts), metrics | peer_metrics)
+    chart = f1_chart({title: found[cohort] for cohort, title in _TITLES.items()})
+    return Section("Accuracy on simulated infants", "\n\n".join(parts), metrics | peer_metrics, {"f1": chart})
 
 
 def _fit_boosting(sizes: _Sizes) -> boosting.Boosting:

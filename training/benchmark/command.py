@@ -52,6 +52,7 @@ def benchmark(
 def _run_parts(parts: Sequence[str], model: str | None, data: Path | None, quick: bool, out: Path) -> dict[str, float]:
     """The page is written after each part, so a failure costs only that one."""
     from training.benchmark import page
+    from training.benchmark.targets import count_verdicts
 
     metrics = {}
     for name in parts:
@@ -63,6 +64,6 @@ def _run_parts(parts: Sequence[str], model: str | None, data: Path | None, quick
             kept = page.keep_part(out, name, section, settings)
         metrics |= {f"{name}/{key}": value for key, value in kept.items()}
         page.write_page(out, PARTS)
-        missed = section.markdown.count("**missed**")
-        typer.echo(f"  {time.perf_counter() - start:.0f} s" + f"; targets missed: {missed}" * bool(missed))
+        met, missed, _ = count_verdicts(section.markdown)
+        typer.echo(f"  {time.perf_counter() - start:.0f} s. Targets met: {met}, missed: {missed}.")
     return metrics

@@ -14,26 +14,25 @@ from pvinet.evaluation.scores import ratio
 from pvinet.evaluation.truth import Truth
 from pvinet.report import style
 from rulebased.labels import RATE_HZ
+from rulebased.thresholds import THRESHOLDS
 from training.benchmark.cases import Case
 from training.benchmark.section import REFERENCE_FOLDER
 
 LABEL, FIGURE = "multiple_trigger", "double_triggers"
-# A quarter of the usual volume is also the least that counts as an unassisted breath.
-_LEAST_VOLUME, _MOST_EXHALED, _LONGEST_EXHALATION_S = 0.25, 0.5, 0.6
-_GROUPS = {
-    "Stacked and flagged": (True, True),
-    "Stacked, not flagged": (True, False),
-    "Flagged, not stacked": (False, True),
-}
+_OURS = THRESHOLDS["adult"]
+# Twice the limit of stacking, to show what lies just beyond it.
+_NEARLY_SHARE = 2 * _OURS.stacked_share
+# A longer wait is leak or a pause, whatever was exhaled.
+_LONGEST_EXHALATION_S = 0.6
 _AROUND = np.arange(-2 * RATE_HZ, 2 * RATE_HZ)
 
 _METHOD = f"""\
-The flags come from a rule, so they were checked against the flow, with no detector involved. A pair of the \
-ventilator's breaths is called *stacked* here if the first takes in at least {_LEAST_VOLUME:.0%} of the patient's \
-usual volume, and exhales under {_MOST_EXHALED:.0%} of that, for under {_LONGEST_EXHALATION_S} s, before the second \
-starts. These limits were chosen after looking at the recordings, and the target is scored against the flags as \
-they are. Exhalation is given as median (range); each method's column counts the pairs in which it marks \
-either breath."""
+The flags come from a rule, so they were checked against the flow, with no detector involved. Two of the ventilator's \
+breaths are *stacked* if the first takes in at least {_OURS.unassisted_share:.0%} of the patient's usual volume and \
+exhales under {_OURS.stacked_share:.0%} of that, which is [pvinet's own limit](labels.md), within \
+{_LONGEST_EXHALATION_S} s. They are *nearly stacked* up to {_NEARLY_SHARE:.0%}. The groups were chosen after looking \
+at the recordings, and the target is scored against the flags as they are. Exhalation is given as median (range). Each \
+method's column counts the pairs in which it marks either breath."""
 
 
 class Review(NamedTuple):
@@ -48,20 +47,22 @@ def review(cases: Sequence[Case], found: Mapping[str, Evaluation]) -> Review:
         pairs[name] = np.concatenate(
             [_marked(case, comparison) for case, comparison in zip(cases, evaluation.comparisons, strict=True)]
         )
+    stacked, flagged = pairs["stacked"], pairs["flagged"]
     groups = {
-        title: pairs[(pairs["stacked"] == stacked) & (pairs["flagged"] == flagged)]
-        for title, (stacked, flagged) in _GROUPS.items()
+        "Flagged and stacked": pairs[flagged & stacked],
+        "Flagged, not stacked": pairs[flagged & ~stacked],
+        "Not flagged, stacked": pairs[~flagged & stacked],
+        "Not flagged, nearly stacked": pairs[~flagged & ~stacked & pairs["close"]],
     }
     rows = [
         (title, number(len(own), 0), *_exhalation(own), *(int(own[name].sum()) for name in found))
         for title, own in groups.items()
     ]
     counts = table(("Pairs", "Count", "Exhaled", "Exhalation (s)", *found), rows)
-    stacked, flagged = pairs["stacked"], pairs["flagged"]
     agreement = ratio(2 * (stacked & flagged).sum(), stacked.sum() + flagged.sum())
     ending = (
         f"Marking exactly the stacked pairs would score an F1 of {number(float(agreement), 2)} against the flagged "
-        f"ones. The run draws the three groups in `{REFERENCE_FOLDER}/{FIGURE}.png` of its output folder."
+        f"ones. The run draws the four groups in `{REFERENCE_FOLDER}/{FIGURE}.png` of its output folder."
     )
     return Review(f"{_METHOD}\n\n{counts}\n\n{ending}", _figure(cases, groups))
 
@@ -73,12 +74,13 @@ def breath_pairs(case: Case) -> pd.DataFrame:
     starts = np.rint(truth["breath"][:, 0] * RATE_HZ).astype(int).clip(0, len(case.flow) - 1)
     volumes = [np.nancumsum(np.append(0, flow)) for flow in np.split(case.flow, starts)[1:-1]]
     inspired = np.array([volume.max() for volume in volumes])
-    large = inspired >= _LEAST_VOLUME * np.median(inspired)
+    large = inspired >= _OURS.unassisted_share * np.median(inspired)
     exhaled = 1 - np.array([volume[-1] for volume in volumes]) / np.where(large, inspired, np.nan)
     exhalation_s = np.array([volume[::-1].argmax() for volume in volumes]) / RATE_HZ
-    stacked = (exhaled < _MOST_EXHALED) & (exhalation_s < _LONGEST_EXHALATION_S)
-    columns = {"second": starts[1:], "exhaled": exhaled, "exhalation_s": exhalation_s, "stacked": stacked}
-    return pd.DataFrame(columns | {"flagged": flagged[:-1] & flagged[1:]})
+    close = (exhaled < _NEARLY_SHARE) & (exhalation_s < _LONGEST_EXHALATION_S)
+    return pd.DataFrame({"second": starts[1:], "exhaled": exhaled, "exhalation_s": exhalation_s}).assign(
+        close=close, stacked=close & (exhaled < _OURS.stacked_share), flagged=flagged[:-1] & flagged[1:]
+    )
 
 
 def _marked(case: Case, comparison: Comparison) -> np.ndarray:
@@ -88,7 +90,7 @@ def _marked(case: Case, comparison: Comparison) -> np.ndarray:
 
 
 def _exhalation(pairs: pd.DataFrame) -> tuple[str, str]:
-    if not pairs["stacked"].any():
+    if pairs.empty or not pairs["close"].all():
         return MISSING, MISSING
     shares, times_s = (pairs[name].quantile([0.5, 0, 1]) for name in ("exhaled", "exhalation_s"))
     return "{:.0%} ({:.0%}-{:.0%})".format(*shares), "{:.2f} ({:.2f}-{:.2f})".format(*times_s)
@@ -96,7 +98,7 @@ def _exhalation(pairs: pd.DataFrame) -> tuple[str, str]:
 
 def _figure(cases: Sequence[Case], groups: Mapping[str, pd.DataFrame]) -> Figure:
     title = "ventMAP's flags of double triggers, on clinical recordings of adults"
-    figure, axes = style.new_figure(2, len(groups), size_in=(13, 6), title=title, sharex=True, sharey="row")
+    figure, axes = style.new_figure(2, len(groups), size_in=(15, 6), title=title, sharex=True, sharey="row")
     for upper, lower, (name, pairs) in zip(axes, axes[len(groups) :], groups.items(), strict=False):
         for place, second in pairs[["case", "second"]].to_numpy():
             case = cases[place]

@@ -15,11 +15,12 @@ import psutil
 
 import pvinet
 from pvinet.errors import PvinetError
-from pvinet.evaluation.markdown import literal
+from pvinet.evaluation.markdown import literal, table
 from pvinet.files import write_text
 from pvinet.model import load_model
 from pvinet.report.style import save_figure
 from training.benchmark.section import REFERENCE_FOLDER, Section, Settings
+from training.benchmark.targets import count_verdicts
 
 FORMAT_VERSION = 1
 PAGE_FILE, PARTS_FOLDER = "benchmark.md", "benchmark"
@@ -28,8 +29,8 @@ _LIBRARIES = ("numpy", "numba", "onnxruntime", "polars", "scikit-learn", "ventil
 _INTRODUCTION = """\
 # Benchmark
 
-`pvinet benchmark` writes this page; [Evaluation](evaluation.md) says how to run it. pvinet is research software, and \
-is not validated on clinician-labelled neonatal recordings."""
+`pvinet benchmark` writes this page; [Evaluation](evaluation.md#the-benchmark) says how to run it. pvinet is research \
+software, and is not validated on clinician-labelled neonatal recordings."""
 
 
 def keep_part(out: Path, part: str, section: Section, settings: Settings) -> dict[str, float]:
@@ -59,9 +60,12 @@ def keep_part(out: Path, part: str, section: Section, settings: Settings) -> dic
 
 def write_page(out: Path, parts: Sequence[str]) -> Path:
     """Make the page from those of the parts that have a kept result."""
-    sections = [_section(path) for part in parts if (path := out / PARTS_FOLDER / f"{part}.json").exists()]
-    contents = "\n".join(f"- [{title}](#{_anchor(title)})" for title, _ in sections)
-    write_text(out / PAGE_FILE, "\n\n".join([_INTRODUCTION, contents, *(text for _, text in sections)]) + "\n")
+    kept = {part: _section(path) for part in parts if (path := out / PARTS_FOLDER / f"{part}.json").exists()}
+    rows = [(f"[{title}](#{_anchor(title)})", *count_verdicts(text)) for title, text in kept.values()]
+    opening = [_INTRODUCTION, table(("Section", "Targets met", "Missed", "Not measured"), rows)]
+    if skipped := [f"`{part}`" + " (it needs `--data`)" * (part == "real") for part in parts if part not in kept]:
+        opening.append(f"Parts that were skipped: {', '.join(skipped)}.")
+    write_text(out / PAGE_FILE, "\n\n".join([*opening, *(text for _, text in kept.values())]) + "\n")
     return out / PAGE_FILE
 
 

@@ -10,9 +10,10 @@ import pvinet
 from pvinet.annotated_set import REVIEWED, read_manifest
 from pvinet.annotations import spans_to_table
 from pvinet.errors import PvinetError
-from pvinet.evaluation import Evaluation
+from pvinet.evaluation import Evaluation, evaluate
 from pvinet.evaluation.markdown import MISSING, literal, number, table
 from pvinet.io import read, read_table
+from pvinet.options import ScoreOptions
 from rulebased.intervals import runs
 from rulebased.labels import INTERACTIONS
 from training.benchmark import double_triggers, peer
@@ -71,7 +72,8 @@ two or four."""
 _EXAMPLES_METHOD = """\
 Each file is scored as it is, with default options and no context. A label is found if any cycle of its file has it. \
 An extra is an interaction that the figure's panel does not name, counted once per file; as only positives are \
-labelled, it need not be wrong. These breaths are far too few for a claim of accuracy."""
+labelled, it need not be wrong. `pvinet evaluate` is stricter, and wants each label on the very cycle that holds most \
+of the labelled span: by that rule the CNN finds {strict}. These breaths are far too few for a claim of accuracy."""
 
 
 class Example(NamedTuple):
@@ -157,7 +159,7 @@ def run(settings: Settings) -> Section:
         "### The flags of double triggers",
         doubles.markdown,
         "### Published neonatal breaths",
-        _EXAMPLES_METHOD,
+        _EXAMPLES_METHOD.format(strict=_found_on_their_cycle(data, settings.model)),
         _examples_table(examples, totals),
     ]
     metrics = {
@@ -167,7 +169,14 @@ def run(settings: Settings) -> Section:
         for label in _SETS[set_name].classes
     }
     metrics |= {f"{EXAMPLES}/{name}/{key}": n for name, own in totals.items() for key, n in own._asdict().items()}
-    return Section("Accuracy on real ventilators", "\n\n".join(parts), metrics, {}, {double_triggers.FIGURE: doubles.figure})
+    return Section(
+        "Accuracy on real ventilators", "\n\n".join(parts), metrics, {}, {double_triggers.FIGURE: doubles.figure}
+    )
+
+
+def _found_on_their_cycle(data: Path, model: str | None) -> int:
+    hits = evaluate(data / EXAMPLES, ScoreOptions(model=model)).scores["hits"]
+    return int(hits[hits.index.isin(INTERACTIONS)].sum())
 
 
 def _cases(data: Path, set_name: str, quick: bool) -> list[Case]:

@@ -10,6 +10,8 @@ from pathlib import Path
 from subprocess import CalledProcessError
 from typing import NamedTuple
 
+import psutil
+
 from pvinet.errors import PvinetError
 from pvinet.evaluation.markdown import MISSING, number, percent, table
 from pvinet.model import load_model
@@ -52,7 +54,8 @@ _METHOD = """\
 One day is a Dräger fast file of {rows:,.0f} rows and {megabytes:,.0f} MB with {breaths:,} breaths, made of \
 {hours:.2g} simulated hours repeated. Each figure is of a whole process, from start to tables on disk: wall time, and \
 peak resident memory. pvinet's figures for a day or less are the median of {repeats} runs. Ventiliser ran once, with \
-its default pipeline, which also writes the state of every sample."""
+its default pipeline, which also writes the state of every sample. Just before the run, other work took {busy:.0f}% \
+of the machine's processors."""
 
 
 class _Runner:
@@ -86,6 +89,7 @@ def run(settings: Settings) -> Section:
     if sys.platform == "win32":
         raise PvinetError("The speed part measures memory as Linux and macOS do. Choose other parts with --part.")
     sizes = _QUICK if settings.quick else _FULL
+    busy = psutil.cpu_percent(interval=min(2, sizes.day_s / 600))
     runner, signals = _Runner(settings, sizes), long_recording.simulated_signals(sizes.simulated_s)
     minute, hours, day = (settings.scratch / name / long_recording.FILE_NAME for name in ("minute", "hours", "day"))
     for path, duration_s in ((minute, 60), (hours, sizes.simulated_s), (day, sizes.day_s)):
@@ -108,7 +112,7 @@ def run(settings: Settings) -> Section:
 
     facts = {"rows": 100 * sizes.day_s, "hours": sizes.simulated_s / 3600, "repeats": sizes.repeats}
     parts = [
-        _METHOD.format(megabytes=megabytes, breaths=breaths[CNN], **facts) + peer_note,
+        _METHOD.format(megabytes=megabytes, breaths=breaths[CNN], busy=busy, **facts) + peer_note,
         "### Targets",
         targets_table(_targets(one_day, ten_days, start_up)),
         "### One day and ten",

@@ -14,7 +14,7 @@ from pvinet.scoring import score_to_folder
 _READING, _REST = "Reading", "Cycles, events and summary"
 # By the start of a function's full name; the first that fits counts. Other functions belong to their caller's stage.
 _STAGES = {
-    "Network": ("pvinet.model.",),
+    "Network": ("pvinet.inference.",),
     "Measurements and mechanics": ("rulebased.features.", "pvinet.physiology."),
     "Rules, or decoding of the network": ("pvinet.rules.", "pvinet.cnn."),
     "Alarms": ("pvinet.alarms.",),
@@ -36,7 +36,7 @@ def _stage_seconds(path: Path, options: ScoreOptions, out: Path) -> dict[str, fl
     reading_s, clock = time.perf_counter() - start, _Clock()
     sys.setprofile(clock)
     try:
-        score_to_folder(Recording(lambda tally: iter(chunks), name=path.stem, format="arrays"), out, options)
+        score_to_folder(Recording(lambda tally: iter(chunks), name=path.stem, format="arrays"), out, options, threads=1)
     finally:
         sys.setprofile(None)
     return {_READING: reading_s, **clock.seconds}

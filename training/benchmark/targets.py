@@ -8,6 +8,8 @@ import pandas as pd
 from pvinet.evaluation import Evaluation
 from pvinet.evaluation.markdown import number, table, with_interval
 
+_VERDICTS = {True: "met", False: "**missed**", None: "not measured"}
+
 
 class Target(NamedTuple):
     """`met` is None if it could not be measured."""
@@ -32,8 +34,13 @@ def above(what: str, value: float, rival: str, theirs: float) -> Target:
 
 
 def targets_table(targets: Iterable[Target]) -> str:
-    verdicts = {True: "met", False: "**missed**", None: "not measured"}
-    return table(("Figure", "Target", "Measured", "Verdict"), [(*t[:3], verdicts[t.met]) for t in targets], 4)
+    return table(("Figure", "Target", "Measured", "Verdict"), [(*t[:3], _VERDICTS[t.met]) for t in targets], 4)
+
+
+def count_verdicts(markdown: str) -> list[int]:
+    """How many targets in the tables of a text were met, missed and not measured."""
+    last_cells = [line.split("|")[-2].strip() for line in markdown.splitlines() if line.endswith(" |")]
+    return [last_cells.count(verdict) for verdict in _VERDICTS.values()]
 
 
 def figure_of(evaluation: Evaluation, label: str, name: str = "f1") -> float:

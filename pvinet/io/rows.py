@@ -14,6 +14,10 @@ from pvinet.io.lines import text_line, text_lines
 from pvinet.io.scanner import DATE, SKIP, STAMP, SURPLUS, scan
 from rulebased.kernels import COMPILE_AFTER_SAMPLES
 
+_BARE = bytes(byte for byte in b"\n" + bytes(range(32, 127)) if byte not in b'"([')
+# This many bytes stay in the processor's cache.
+_CACHED = 200_000
+
 
 @dataclass
 class Parsed:
@@ -31,7 +35,7 @@ class Parsed:
 
 def parse_block(block: bytes, layout: Layout, in_bulk: bool) -> Parsed:
     """Read whole lines."""
-    if in_bulk and layout.separator != WHITESPACE and len(block) > COMPILE_AFTER_SAMPLES:
+    if in_bulk and len(block) > COMPILE_AFTER_SAMPLES and (layout.separator != WHITESPACE or _has_bare_words(block)):
         return _parse_in_bulk(block, layout)
     return parse_lines(enumerate(text_lines(block)), layout)
 
@@ -105,13 +109,35 @@ def as_seconds(numbers: np.ndarray, factor: float) -> np.ndarray:
     return seconds
 
 
-def _parse_in_bulk(block: bytes, layout: Layout) -> Parsed:
+def _has_bare_words(block: bytes) -> bool:
+    """Whether spaces alone part the cells: there are no tabs, quotation marks or brackets."""
+    return not block.replace(b"\r\n", b"").translate(None, _BARE)
+
+
+def _scan(block: bytes, layout: Layout) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The scanner's `table`, `starts`, `odd` and `keys`."""
     data = np.frombuffer(block, np.uint8)
-    count = int(np.count_nonzero(data == ord("\n")))
+    count = sum(int(np.count_nonzero(data[at : at + _CACHED] == ord("\n"))) for at in range(0, len(data), _CACHED))
     table = np.full((1 + len(layout.signals), count), np.nan)
     starts, keys, odd = np.full(count + 1, len(block)), np.empty(count, np.int64), np.empty(count, bool)
+    aside, places = np.empty_like(data), np.empty(table.size, np.int64)
     marks = (layout.decimal or ".,").encode()
-    scan(data, _uses(layout), ord(layout.separator), (marks[0], marks[-1]), table, starts, odd, keys)
+    filled, found = scan(
+        data, _uses(layout), ord(layout.separator), (marks[0], marks[-1]), table, starts, odd, keys, aside, places
+    )
+    if found:
+        import polars as pl
+
+        numbers = (
+            pl.read_csv(aside[:filled].tobytes(), has_header=False, schema={"": pl.Float64}).to_series().to_numpy()
+        )
+        table.ravel()[places[:found]] = numbers
+        odd[places[:found][np.isinf(numbers)] % count] = True
+    return table, starts, odd, keys
+
+
+def _parse_in_bulk(block: bytes, layout: Layout) -> Parsed:
+    table, starts, odd, keys = _scan(block, layout)
 
     def line(index: int) -> str:
         return text_line(block[starts[index] : starts[index + 1]]).rstrip("\r\n")
@@ -126,7 +152,7 @@ def _parse_in_bulk(block: bytes, layout: Layout) -> Parsed:
         keys[odd] = -1
         firsts = np.flatnonzero(np.diff(keys, prepend=-2))
         minutes = [clock.minute_s(split_cells(line(first), layout.separator)) for first in firsts.tolist()]
-        table[0] += np.repeat(minutes, np.diff(firsts, append=count))
+        table[0] += np.repeat(minutes, np.diff(firsts, append=len(keys)))
     again = np.flatnonzero(odd | np.isnan(table[0]))
     parsed = parse_lines(((index, line(index)) for index in again.tolist()), layout)
     table[:, again] = parsed.table

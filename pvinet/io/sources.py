@@ -14,8 +14,8 @@ from typing import IO
 from pvinet.errors import PvinetError
 from pvinet.io.limits import HARMLESS_UNPACKED_BYTES, MAX_PACKING_RATIO, MAX_UNPACKED_BYTES
 
-# Small enough to stay in the processor's cache from one step of decoding to the next.
-BLOCK_BYTES = 1_000_000
+# Large enough to spread the cost of NumPy's calls, small enough to stay in the processor's cache between them.
+BLOCK_BYTES = 2_000_000
 ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _GZIP = b"\x1f\x8b"
 DAMAGED = (

@@ -55,7 +55,7 @@ def _keep_freed_memory() -> None:
 
     Otherwise a third of the time goes on faulting the same pages in again for every block. No page is touched here.
     """
-    np.empty(16 * BLOCK_BYTES, np.uint8)
+    np.empty(8 * BLOCK_BYTES, np.uint8)
 
 
 def probe(source: Source, options: ReadOptions, waveforms: bool = True) -> tuple[Layout, Sampler]:

@@ -9,9 +9,8 @@ from pvinet.read_options import ReadOptions
 
 PIECES = [
     *(bytes([byte]) for byte in b'\0\n\r,;\t"-.:#% e_9\xff\xb5'),
-    *b"nan inf 1e308 -1e400 99999999999999999999 \r\n BE [DATA] [REC] 00:00:00 \xef\xbb\xbf \xe2\x88\x92 1,234".split(
-        b" "
-    ),
+    *b"nan inf 1e308 -1e400 1e-400 E+ 99999999999999999999 1,234 00:00:00".split(),
+    *(b"\r\n", b"BE", b"[DATA]", b"[REC]", b"\xef\xbb\xbf", b"\xe2\x88\x92"),
     b"\nflow [L/s],time [s],pressure [kPa]\n",
 ]
 

@@ -3,15 +3,17 @@ import subprocess
 import sys
 from datetime import datetime, timedelta
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pvinet
 from pvinet.io.live import LineDecoder
+from pvinet.io.rows import parse_block
 from pvinet.read_options import ReadOptions
 from tests.io import exports
-from tests.io.damage import as_bits, assert_all_ways_agree, damaged, live
+from tests.io.damage import as_bits, assert_all_ways_agree, compiled, damaged, live
 from tests.io.exports import HEADER, START, table
 
 
@@ -38,6 +40,8 @@ EXPORTS = {
     "servo": exports.servo_u(6),
     "tracker": exports.servo_tracker(5),
     "quoted": table(9, row=lambda *row: ",".join(f'"{number:.3f}"'.replace(".", ",") for number in row)),
+    "every digit": table(6, 100, HEADER.replace(",", ";"), lambda t, p, f: f"{t};{p};{f / 1e4}".replace(".", ",")),
+    "savetxt": table(4, header="# t[s] p[mbar] flow[L/min]", row=lambda *row: " ".join(f"{x: .18e}" for x in row)),
     "dated": table(6, row=lambda t, p, f: f"{datetime(2024, 1, 31, 23, 59, 58) + timedelta(0, t)}Z,{p:.2f},{f:.2f}"),
 }
 
@@ -86,6 +90,15 @@ def test_a_stream_goes_on_after_anything(trouble):
 @given(st.sampled_from(sorted(EXPORTS)), st.integers(0, 2**32), st.sampled_from([None, ReadOptions(rate_hz=100)]))
 def test_damage_never_crashes_and_all_ways_of_reading_agree(name, seed, options):
     assert_all_ways_agree(damaged(content(EXPORTS[name]), random.Random(seed)), 1500, options)
+
+
+@given(st.lists(st.from_regex(r"-?[0-9]{0,25}(\.[0-9]{0,25})?([eE][-+]?[0-9]{0,3})?", fullmatch=True), max_size=40))
+def test_the_scanner_rounds_any_number_as_python_does(cells):
+    layout = compiled(content(table(1)))[1].layout
+    block = content([f"1,{cell},{cell}" for cell in cells] + table(9)[1:])
+    fast, slow = (parse_block(block, layout, in_bulk) for in_bulk in (True, False))
+    assert np.nan_to_num(fast.table, nan=7).tobytes() == np.nan_to_num(slow.table, nan=7).tobytes()
+    assert fast.unreadable == slow.unreadable
 
 
 def test_short_files_and_streams_import_nothing_heavy(save):

@@ -60,7 +60,7 @@ def clearest(result: Result, label: str, breaths: list[pd.Series], excerpts: Exc
         examples.append(_example(result, label, breath, excerpts))
         if sum(example.borne_out for example in examples) == _SHOWN:
             break
-    return sorted(examples, key=lambda example: not example.borne_out)[:_SHOWN]
+    return [example for example in examples if example.borne_out] or examples[:_SHOWN]
 
 
 def _example(result: Result, label: str, breath: pd.Series, excerpts: Excerpts) -> Example:
@@ -73,7 +73,7 @@ def _example(result: Result, label: str, breath: pd.Series, excerpts: Excerpts) 
         breath, marked, waveforms.spans_of(events, "inflation"), waveforms.spans_of(events, "effort"), excerpts[read]
     )
     found = evidence(label, case)
-    unproven = f"The detector went by the shape of these {words.ms(marked[1] - marked[0])}; no timing confirms it."
+    unproven = "Flagged for the shape of the waveform alone. This breath's own numbers do not confirm it."
     shown = found or Evidence(unproven, marked)
     half_s = _HALF_WIDTH_S * waveforms.tempo(result)
     start_s = max(min(sum(shown.span) / 2 - half_s, result.summary["duration_s"] - 2 * half_s), 0)

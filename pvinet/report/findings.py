@@ -8,6 +8,11 @@ from pvinet.result import Result
 # Below this a percentage is mostly chance.
 _FEW_INFLATIONS = 30
 _COMMONEST = 3
+_ALL_OF_A_KIND = {
+    "triggered": "Every breath was a triggered inflation.",
+    "backup": "Every breath was a backup inflation: none was triggered.",
+    "unassisted": "Every breath was unassisted.",
+}
 
 
 def headline(result: Result) -> list[tuple[str, str, str]]:
@@ -30,7 +35,9 @@ def findings(result: Result) -> list[tuple[str, str]]:
     summary = result.summary
     found = [_time(summary)]
     if summary["scored_breaths"]:
-        found += [*_asynchrony(summary), *_commonest(summary), _ventilation(result)]
+        found += [*_asynchrony(summary), *_commonest(summary), _ventilation(result), *_effort(summary)]
+    elif summary["excluded_s"]["hfov"]:
+        found.append(("No breath could be scored.", "pvinet looks for no breaths or interactions during oscillation."))
     else:
         found.append(("No breath could be scored.", "This report says nothing about how the patient was breathing."))
     return [*found, _alarms(result)]
@@ -46,20 +53,21 @@ def ranked(summary: dict[str, Any]) -> dict[str, dict[str, Any]]:
 
 def _time(summary: dict[str, Any]) -> tuple[str, str]:
     left_out = [f"{words.duration(s)} of {words.name(label)}" for label, s in summary["excluded_s"].items() if s]
-    whole = words.duration(summary["duration_s"])
+    whole = f"of this {words.duration(summary['duration_s'])} recording could be scored."
     if not left_out:
-        return f"All {whole} could be scored.", "Nothing had to be left out."
-    scored = words.duration(summary["scored_s"]) if summary["scored_s"] else "None"
-    return f"{scored} of {whole} could be scored.", f"Left out of every index: {words.listing(left_out)}."
+        return f"All {whole}", "Nothing had to be left out."
+    scored = words.percent(100 * summary["scored_s"] / summary["duration_s"]) if summary["scored_s"] else "None"
+    return f"{scored} {whole}", f"Left out of every index: {words.listing(left_out)}."
 
 
 def _asynchrony(summary: dict[str, Any]) -> list[tuple[str, str]]:
     index, inflations = summary["asynchrony_index_percent"], summary["scored_inflations"]
     if index is None:
-        return [("The ventilator gave no inflations.", "So there is no asynchrony index.")]
-    lead = f"{words.percent(index)} of {words.count(inflations, 'inflation')} had an interaction."
+        return [("No inflation was found in the scored time.", "So there is no asynchrony index.")]
     if inflations < _FEW_INFLATIONS:
-        return [(lead, "That is too few inflations for the share to mean much.")]
+        lead = f"{round(index * inflations / 100)} of {words.count(inflations, 'inflation')} had an interaction."
+        return [(lead, "That is too few inflations for the asynchrony index to mean much.")]
+    lead = f"{words.percent(index)} of {inflations:,} inflations had an interaction."
     if summary["population"] != "neonatal":
         return [(lead, "This counts cycling and expiratory work too, so it is higher than the usual adult index.")]
     context = "In 23 ventilated infants whose breaths clinicians labelled, the share averaged 52.5%, from 25% to 87%."
@@ -81,12 +89,10 @@ def _commonest(summary: dict[str, Any]) -> list[tuple[str, str]]:
 
 def _ventilation(result: Result) -> tuple[str, str]:
     summary, breaths = result.summary, result.breaths
-    kinds = [
-        f"{words.percent(rates['percent_of_breaths'])} {kind}"
-        for kind, rates in summary["kinds"].items()
-        if rates["count"]
-    ]
-    lead = f"Breaths were {words.listing(kinds)}."
+    shares = {kind: 100 * own["count"] / summary["scored_breaths"] for kind, own in summary["kinds"].items()}
+    shares = {kind: share for kind, share in shares.items() if share}
+    kinds = [f"{words.percent(share)} {kind}" for kind, share in shares.items()]
+    lead = f"Breaths were {words.listing(kinds)}." if len(kinds) > 1 else _ALL_OF_A_KIND[next(iter(shares))]
     if not summary["scored_inflations"]:
         return lead, ""
     inflations = (breaths["artefact"] == 0) & (breaths["kind"] != "unassisted")
@@ -97,6 +103,12 @@ def _ventilation(result: Result) -> tuple[str, str]:
         f"Medians of inflations: PIP {words.number(pip)} and PEEP {words.number(peep)} mbar, "
         f"expired volume {words.number(volume)} mL{per_kg}, leak {words.percent(round(leak, 0))}."
     )
+
+
+def _effort(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    if summary["efforts"]:
+        return []
+    return [("No effort was detected.", "The patient was passive, or the efforts were too weak to show in the flow.")]
 
 
 def _alarms(result: Result) -> tuple[str, str]:

@@ -12,7 +12,7 @@ _BLOCK = _BLOCK_S * RATE_HZ
 _TAPER = (np.hanning(_BLOCK) * 8 / _BLOCK).astype(np.float32)
 # Looser than the analysis itself, which decides: its 5 to 20 Hz, and its 0.5 to 8 mbar.
 _BANDS_HZ = np.arange(4, 21)
-_SIZES_MBAR = (0.3, 8.5)
+SIZES_MBAR = (0.3, 8.5)
 # Inflations have harmonics too, but those come in a row. Forcing stands this far above the bands 2 and 3 Hz away.
 _PROMINENCE = 2
 # An hour, which is the longest manoeuvre.
@@ -29,7 +29,7 @@ class ForcingWatch:
 
     @property
     def is_full(self) -> bool:
-        return self._kept >= _MOST_KEPT
+        return bool(self._kept >= _MOST_KEPT)
 
     def __call__(self, chunk: Chunk) -> None:
         if self.is_full:
@@ -55,4 +55,4 @@ def _forced(blocks: np.ndarray) -> np.ndarray:
     bands = np.maximum.reduce([lines[:, line::_BLOCK_S] for line in range(_BLOCK_S)])
     around = np.maximum.reduce([bands[:, _BANDS_HZ + away] for away in (-3, -2, 2, 3)])
     size = bands[:, _BANDS_HZ]
-    return ((size > _PROMINENCE * around) & (size > _SIZES_MBAR[0]) & (size < _SIZES_MBAR[1])).any(axis=1)
+    return ((size > _PROMINENCE * around) & (size > SIZES_MBAR[0]) & (size < SIZES_MBAR[1])).any(axis=1)

@@ -12,6 +12,7 @@ from pvinet.report.forcing import ForcingWatch
 from pvinet.report.html import svg, write_page
 from pvinet.result import Result
 from pvinet.scorer import Scorer
+from rulebased.labels import EXCLUSIONS
 
 __all__ = ["write_report"]
 
@@ -42,6 +43,8 @@ def write_report(result: Result, path: str | Path) -> None:
         coming = reader.submit(take_excerpts, recording, spans, watch)
         overview, scorer = _from_tables(result), waveforms.scorer_of(result)
         excerpts = coming.result()
+    further = sections.further_sections(result, recording, [excerpts[span] for span in oscillation], watch)
+    overview["findings"][1:1] = [(f"{part.title}.", part.news) for part in further if part.news]
     write_page(
         "report.html",
         Path(path),
@@ -51,7 +54,7 @@ def write_report(result: Result, path: str | Path) -> None:
             label: _examples(result, label, found, excerpts, scorer) for label, found in candidates.items() if found
         },
         loops=svg(loops.plot_loops(samples, excerpts), "Pressure-volume and flow-volume loops") if samples else None,
-        sections=sections.further_sections(result, recording, [excerpts[span] for span in oscillation], watch),
+        sections=further,
     )
 
 
@@ -59,7 +62,9 @@ def _from_tables(result: Result) -> dict[str, Any]:
     summary = result.summary
     binned = trends.in_bins(result, (0, summary["duration_s"]))
     has_trends, mechanics = summary["scored_breaths"] >= _FEWEST_FOR_TRENDS, statistics.mechanics_table(result)
-    has_timeline = has_trends or len(result.alarms) or any(summary["excluded_s"].values())
+    fitted = int(result.breaths["elastance_mbar_per_ml"].notna().sum())
+    has_strips = has_trends and any(rates["count"] for rates in summary["interactions"].values())
+    has_timeline = has_strips or len(result.alarms) or any(summary["excluded_s"].values())
     return {
         "result": result,
         "summary": summary,
@@ -74,12 +79,14 @@ def _from_tables(result: Result) -> dict[str, Any]:
         "timeline": svg(trends.plot_timeline(binned), "When interactions and alarms occurred")
         if has_timeline
         else None,
+        "has_strips": has_strips,
         "alarms": _gravest(result.alarms).to_dict("records"),
         "subphases": statistics.subphase_table(result) if summary["scored_breaths"] else None,
         "mechanics": mechanics,
-        "fitted": int(result.breaths["elastance_mbar_per_ml"].notna().sum()),
+        "hold_ms": statistics.shortest_hold_ms(result),
+        "fitted": fitted,
         "mechanics_trends": svg(trends.plot_mechanics(binned), "Trends of mechanics")
-        if mechanics and has_trends
+        if fitted >= _FEWEST_FOR_TRENDS
         else None,
     }
 
@@ -95,7 +102,8 @@ def _gravest(alarms: pd.DataFrame) -> pd.DataFrame:
 def _signal(result: Result, span: Span, excerpts: Excerpts, scorer: Scorer | None) -> dict[str, Any]:
     excerpt = excerpts[waveforms.with_context(span)]
     figure = waveforms.plot_waveforms(result, span, excerpt, waveforms.estimate_effort(result, excerpt, scorer))
-    return {"figure": svg(figure, "Pressure, flow and estimated effort"), "span": span}
+    left_out = waveforms.spans_of(waveforms.events_in(result, span), *EXCLUSIONS)
+    return {"figure": svg(figure, "Pressure, flow and estimated effort"), "span": span, "has_exclusions": len(left_out)}
 
 
 def _examples(

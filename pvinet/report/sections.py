@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -14,7 +14,7 @@ from pvinet.errors import PvinetError
 from pvinet.recording import Recording, Signals
 from pvinet.report import words
 from pvinet.report.excerpts import Excerpt, Span, as_recording
-from pvinet.report.forcing import ForcingWatch
+from pvinet.report.forcing import SIZES_MBAR, ForcingWatch
 from pvinet.report.html import svg
 from pvinet.report.waveforms import spans_of
 from pvinet.result import Result
@@ -49,12 +49,16 @@ _TABLES = {
 
 @dataclass(frozen=True)
 class Section:
-    """A heading, sentences, and perhaps a figure and tables, whose first rows are their headings."""
+    """A heading, sentences, and perhaps a figure and tables, whose first rows are their headings.
+
+    `news` is a sentence for the report's first findings.
+    """
 
     title: str
     findings: Sequence[str]
     figure: Markup | None = None
     tables: Sequence[list[list[str]]] = ()
+    news: str = ""
 
 
 def hfov_spans(result: Result) -> list[Span]:
@@ -72,8 +76,7 @@ def further_sections(
 ) -> list[Section]:
     """Those for which the recording has data. One that fails says so, and leaves the rest of the report whole."""
     makers: dict[str, Callable[[], Iterator[Section]]] = {
-        "High-frequency oscillation": partial(_hfov, result, recording, oscillation),
-        "Forced oscillation": partial(_fot, recording, watch, bool(oscillation)),
+        "Oscillation": partial(_oscillation, result, recording, oscillation, watch),
         "Diaphragm activity": partial(_emg, result, recording),
         "Ventilator audit": partial(_audit, result, recording),
         "Transport": partial(_transport, result, recording),
@@ -105,12 +108,16 @@ def _cell(value: str | float) -> str:
     return f"{value:,.0f}" if float(value).is_integer() else words.number(value)
 
 
-def _hfov(result: Result, recording: Recording, pieces: list[Excerpt]) -> Iterator[Section]:
-    weight_kg = result.summary["options"]["weight_kg"]
-    if pieces and (analysis := physiology.analyse_hfov(as_recording(recording, pieces), weight_kg=weight_kg)):
+def _oscillation(result: Result, recording: Recording, pieces: list[Excerpt], watch: ForcingWatch) -> Iterator[Section]:
+    weight_kg, forced = result.summary["options"]["weight_kg"], list(_fot(recording, watch, bool(pieces)))
+    analysis = physiology.analyse_hfov(as_recording(recording, pieces), weight_kg=weight_kg) if pieces else None
+    # Scoring leaves out forcing as oscillation too, but it is no mode of ventilation.
+    if analysis and not (forced and analysis.table["amplitude_mbar"].median() < SIZES_MBAR[1]):
         whole = words.duration(result.summary["excluded_s"]["hfov"])
         sampled = f"These figures are from pieces spread evenly through {whole}. `pvinet hfov` measures all of it."
-        yield _section(analysis, *[sampled] * (len(pieces) == _MOST_HFOV_PIECES))
+        medians = analysis.findings[0].partition(". ")[2]
+        yield replace(_section(analysis, *[sampled] * (len(pieces) == _MOST_HFOV_PIECES)), news=medians)
+    yield from forced
 
 
 def _fot(recording: Recording, watch: ForcingWatch, has_hfov: bool) -> Iterator[Section]:

@@ -5,6 +5,7 @@ import pandas as pd
 
 from pvinet.report import words
 from pvinet.report.trends import is_asynchronous
+from pvinet.report.waveforms import tempo
 from pvinet.result import Result
 from rulebased.labels import KINDS
 
@@ -14,6 +15,7 @@ Groups = dict[str, dict[str, list[str]]]
 _PERIODS = {3600: "hour", 600: "10 minutes", 60: "minute"}
 _FEWEST_PERIODS = 3
 # Flow passes through zero in every breath. Ventiliser cannot see a hold shorter than this either.
+# For newborns; multiplied by the population's tempo.
 _SHORTEST_HOLD_MS = 30
 _SUB_PHASES = {
     "Pressure rise": ("pressure_rise_s",),
@@ -25,10 +27,11 @@ _SUB_PHASES = {
     "Lung deflation": ("lung_deflation_s",),
     "Total expiratory time": ("lung_deflation_s", "expiratory_hold_s"),
 }
+_VOLUME = "Expired volume (mL)"
 _MEASURES = {
     "PIP (mbar)": "pip_mbar",
     "PEEP (mbar)": "peep_mbar",
-    "Expired volume (mL)": "vte_ml",
+    _VOLUME: "vte_ml",
     "Leak (%)": "leak_percent",
 }
 _COLUMNS = (*_MEASURES.values(), *dict.fromkeys(sum(_SUB_PHASES.values(), ())))
@@ -41,7 +44,7 @@ def subphase_table(result: Result) -> tuple[list[tuple[str, str]], Groups]:
         **{kind: breaths["kind"] == kind for kind in KINDS}, asynchronous=is_asynchronous(breaths)
     )[breaths["artefact"] == 0]
     periods = {("Whole recording", ""): chosen, **_extreme_periods(result, chosen)}
-    columns = [_column(period) for period in periods.values()]
+    columns = [_column(period, shortest_hold_ms(result)) for period in periods.values()]
     return list(periods), {
         group: {name: [column[group][name] for column in columns] for name in rows}
         for group, rows in columns[0].items()
@@ -64,22 +67,28 @@ def _extreme_periods(result: Result, breaths: pd.DataFrame) -> dict[tuple[str, s
     }
 
 
-def _column(breaths: pd.DataFrame) -> dict[str, dict[str, str]]:
+def shortest_hold_ms(result: Result) -> float:
+    return _SHORTEST_HOLD_MS * tempo(result)
+
+
+def _column(breaths: pd.DataFrame, least_ms: float) -> dict[str, dict[str, str]]:
     inflations = breaths[~breaths["unassisted"]]
     holds = {}
     for phase in ("inspiratory", "expiratory"):
         hold_ms = (1000 * inflations[f"{phase}_hold_s"]).round()
-        held = hold_ms >= _SHORTEST_HOLD_MS
+        held = hold_ms >= least_ms
         holds[f"Inflations with an {phase} hold"] = _share(held)
         holds[f"Length of that {phase} hold (ms)"] = spread(hold_ms[held], whole=True)
+    cycles = {
+        "All": f"{len(breaths):,}",
+        "Triggered inflations": _share(breaths["triggered"]),
+        "Backup inflations": _share(breaths["backup"]),
+        "Unassisted breaths": _share(breaths["unassisted"]),
+    }
+    if inflations.empty:
+        return {"Cycles": cycles, "Unassisted breaths": {_VOLUME: spread(breaths["vte_ml"])}}
     return {
-        "Cycles": {
-            "All": f"{len(breaths):,}",
-            "Triggered inflations": _share(breaths["triggered"]),
-            "Backup inflations": _share(breaths["backup"]),
-            "Unassisted breaths": _share(breaths["unassisted"]),
-            "Inflations with an interaction": _share(inflations["asynchronous"]),
-        },
+        "Cycles": cycles | {"Inflations with an interaction": _share(inflations["asynchronous"])},
         "Inflations": {name: spread(inflations[column]) for name, column in _MEASURES.items()},
         "Sub-phases of inflations (ms)": {
             name: spread(1000 * sum(inflations[part] for part in parts), whole=True)
@@ -96,22 +105,22 @@ def mechanics_table(result: Result) -> dict[str, str]:
     measures = {
         "Elastance (mbar/mL)": elastance,
         "Compliance (mL/mbar)": 1 / elastance[elastance > 0],
-        "Specific elastance (mbar·kg/mL)": breaths.get("specific_elastance_mbar_kg_per_ml"),
+        "Specific elastance (mbar·kg/mL)": breaths["specific_elastance_mbar_kg_per_ml"],
         "Resistance (mbar·s/L)": breaths["resistance_mbar_s_per_l"],
-        "Error of the fit (%)": breaths.get("mechanics_error_percent"),
+        "Error of the fit (%)": breaths["mechanics_error_percent"][elastance.notna()],
     }
-    return {name: spread(values) for name, values in measures.items() if values is not None and values.notna().any()}
+    return {name: spread(values, digits=3) for name, values in measures.items() if values.notna().any()}
 
 
-def spread(values: pd.Series, whole: bool = False) -> str:
+def spread(values: pd.Series, whole: bool = False, digits: int = 2) -> str:
     """Median (5th–95th centile). `whole` numbers are not interpolated: durations come in steps of a sample."""
     numbers = values.to_numpy(float)
     numbers = numbers[np.isfinite(numbers)]
     if not len(numbers):
         return "–"
     centiles = np.percentile(numbers, [50, 5, 95], method="nearest" if whole else "linear")
-    median, low, high = (f"{x:,.0f}" if whole else words.number(x) for x in centiles)
-    return f"{median} ({low}{' to ' if low.startswith('-') else '–'}{high})"
+    median, low, high = (f"{x:,.0f}" if whole else words.number(x, digits) for x in centiles)
+    return median if len(numbers) == 1 else f"{median} ({low}{' to ' if low.startswith('-') else '–'}{high})"
 
 
 def _share(chosen: pd.Series) -> str:

@@ -17,7 +17,7 @@ from pvinet.result import Result
 from rulebased.labels import EXCLUSIONS, INTERACTIONS, KINDS
 
 _ROUND_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400)
-_MOST_BINS, _MOST_TICKS, _PIXELS = 200, 10, 500
+_MOST_BINS, _MOST_TICKS, _PIXELS = 150, 10, 500
 _TRACK = "#F3F5F7"
 # A newborn's bin holds about ten breaths at least; multiplied by the population's tempo.
 _SHORTEST_BIN_S = 10
@@ -183,7 +183,8 @@ def _stack_rates(axis: Axes, binned: Binned) -> None:
         _fill(axis, binned, low, high, style.KIND_COLOURS[kind], 0.8)
         low = high
     axis.set_ylim(0, 1.1 * np.nanmax([*low, 1]))
-    _key(axis, dict(reversed(style.KIND_COLOURS.items())))
+    present = set(binned.breaths["kind"].unique())
+    _key(axis, {kind: style.KIND_COLOURS[kind] for kind in reversed(KINDS) if kind in present})
 
 
 def _band(axis: Axes, binned: Binned, values: pd.Series, colour: str, at_least: float = 0) -> None:

@@ -1,5 +1,6 @@
 """How the report names things and writes numbers and times."""
 
+import math
 from datetime import datetime, timedelta
 from typing import TYPE_CHECKING
 
@@ -47,13 +48,17 @@ def percent(value: float | None) -> str:
     return f"{value:.{1 if 0 < value < 9.95 or 99 < value < 100 else 0}f}%"
 
 
-def number(value: float) -> str:
-    """About three digits, without an exponent."""
+def number(value: float, digits: int = 2) -> str:
+    """At least so many digits, and a decimal below 100, without an exponent.
+
+    >>> number(1234.5), number(24.93), number(1.234), number(1.234, 3), number(0.01234), number(0)
+    ('1,234', '24.9', '1.2', '1.23', '0.012', '0')
+    """
     if value != value:
         return "–"
-    return (
-        f"{value:,.{0 if abs(value) >= 100 or not value else 1 if abs(value) >= 1 else 2 if abs(value) >= 0.1 else 3}f}"
-    )
+    size = abs(value)
+    decimals = 0 if size >= 100 or not size else max(digits - 1 - math.floor(math.log10(max(size, 0.01))), 1)
+    return f"{value:,.{decimals}f}"
 
 
 def ms(seconds: float) -> str:

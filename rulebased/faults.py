@@ -46,12 +46,11 @@ SIGNS = np.dtype(
             "uninflated_s",
             "oscillating_s",  # pressure oscillates: high-frequency ventilation, or a lot of water
             "steady_s",  # apart from oscillation, pressure stays level
-            "ripple_share",  # of the last ticks, those with ripples
             "mean_flow",  # L/min, over the last breaths
             "still_swing",  # L/min, while flow does not move
             "usual_peep",  # mbar; like the next two, 0 until it is known
             "usual_peak",
-            "usual_swing",  # L/min, from peak inflow to peak outflow
+            "usual_swing",  # L/min, from peak inflow to peak outflow; of the oscillation while there is one
         )
     ]
 )
@@ -60,8 +59,9 @@ _STATE = np.dtype(
         (name, np.float64)
         for name in (
             *("low_s", "since_trough_s", "oscillations"),
-            *("still_low", "still_high", "still_sum", "still_rises", "last_flow_low", "last_flow_high"),
-            *("filled", "suspect", "pressure_epochs", "flow_epochs"),
+            *("still_low", "still_high", "still_sum", "still_rises", "risen", "last_flow_low", "last_flow_high"),
+            *("filled", "suspect", "pressure_epochs"),
+            *("breath_swing", "breath_epochs", "wave_swing", "wave_epochs"),
         )
     ]
 )
@@ -70,12 +70,13 @@ _STATE = np.dtype(
 _EPOCH_S = 4.0
 _TROUGH_EVERY_S = 1.0
 _MEAN_FLOW_S = 1.5
-_RIPPLE_MEMORY_S = 4.0
 _EPOCHS_REMEMBERED = 75
 # Below this, lost pressure cannot be told from an expiration; and with no baseline, inflations reach the second.
 _LEAST_PEEP_MBAR = 2.0
 _LEAST_PEAK_MBAR = 5.0
 _SAGGING_SHARE = 0.7
+# A rise of pressure is an inflation that should move gas if it goes this share of the way from PEEP to the usual peak.
+_INFLATING_SHARE = 0.3
 # Shares of the usual swing. A smaller one than the first is no breath, and is not learnt from.
 _WEAK_SHARE = 0.3
 _STUCK_SHARE = 0.07
@@ -144,7 +145,15 @@ def _watch_oscillation(tick: np.ndarray, state: Any, now: Any) -> None:
     now["oscillating_s"] = _longer(now["oscillating_s"], state["oscillations"] > _OSCILLATING)
     state["oscillations"] += NOT_QUITE_ZERO
     now["steady_s"] = _longer(now["steady_s"], tick[t.SLOW_SWING] <= _STEADY_SHARE * tick[t.SWING])
-    now["ripple_share"] += TICK_S / _RIPPLE_MEMORY_S * ((tick[t.RIPPLES] > 0) - now["ripple_share"]) + NOT_QUITE_ZERO
+    now["usual_swing"] = state["wave_swing"] if now["oscillating_s"] else state["breath_swing"]
+
+
+@subroutine
+def _flow_range(tick: np.ndarray, now: Any) -> tuple[float, float]:
+    if now["oscillating_s"]:
+        mean = tick[t.INFLOW] - tick[t.OUTFLOW]
+        return mean - tick[t.FLOW_WAVE] / 2, mean + tick[t.FLOW_WAVE] / 2
+    return tick[t.FLOW_LOW], tick[t.FLOW_HIGH]
 
 
 @subroutine
@@ -166,11 +175,12 @@ def _watch_pressure(tick: np.ndarray, limits: FaultLimits, tempo: float, state: 
 @subroutine
 def _watch_stillness(tick: np.ndarray, limits: FaultLimits, state: Any, now: Any) -> None:
     largest = max(limits.flow_share * now["usual_swing"], limits.least_flow_l_per_min)
-    low, high = min(state["still_low"], tick[t.FLOW_LOW]), max(state["still_high"], tick[t.FLOW_HIGH])
+    flow_low, flow_high = _flow_range(tick, now)
+    low, high = min(state["still_low"], flow_low), max(state["still_high"], flow_high)
     if not now["still_s"] or high - low >= largest:
-        low, high = tick[t.FLOW_LOW], tick[t.FLOW_HIGH]
+        low, high = flow_low, flow_high
         now["still_s"] = state["still_sum"] = state["still_rises"] = 0
-    now["still_s"] = _longer(now["still_s"], high - low < largest and not now["oscillating_s"])
+    now["still_s"] = _longer(now["still_s"], high - low < largest)
     state["still_low"], state["still_high"], now["still_swing"] = low, high, high - low
     state["still_sum"] += TICK_S * (tick[t.INFLOW] - tick[t.OUTFLOW])
     # Rises count from the next tick on: flow may lag, and would then have had no time to answer.
@@ -181,8 +191,10 @@ def _watch_stillness(tick: np.ndarray, limits: FaultLimits, state: Any, now: Any
     now["blocked_s"] = now["still_s"] if pushed and not off_zero else 0.0
     now["stuck_s"] = now["still_s"] if pushed and off_zero else 0.0
     # Pressure also rises when an effort against a closed valve ends, but then only back to PEEP.
-    if tick[t.PRESSURE_HIGH] > now["usual_peep"] + t.RISE_MBAR / 2:
-        state["still_rises"] += tick[t.RISES]
+    inflating = max(_INFLATING_SHARE * (now["usual_peak"] - now["usual_peep"]), t.RISE_MBAR / 2)
+    state["risen"] = tick[t.RISES] > 0 or (state["risen"] and now["still_s"] > TICK_S)
+    if now["oscillating_s"] or (state["risen"] and tick[t.PRESSURE_HIGH] > now["usual_peep"] + inflating):
+        state["still_rises"], state["risen"] = state["still_rises"] + 1, 0
 
 
 @subroutine
@@ -199,7 +211,8 @@ def _watch_motion(tick: np.ndarray, limits: FaultLimits, tempo: float, state: An
     now["mean_flow"] += TICK_S / (_MEAN_FLOW_S * tempo) * (net - now["mean_flow"]) + NOT_QUITE_ZERO
     offset = now["mean_flow"] / (limits.offset_share * usual) if usual else 0.0
     now["offset_s"] = _longer(now["offset_s"], abs(offset) > _OFFSET_SHARE)
-    now["one_way_s"] = _longer(now["one_way_s"], offset > _OFFSET_SHARE and tick[t.FLOW_LOW] > -_REVERSAL_SHARE * usual)
+    reverses = _flow_range(tick, now)[0] <= -_REVERSAL_SHARE * usual
+    now["one_way_s"] = _longer(now["one_way_s"], offset > _OFFSET_SHARE and not reverses)
     if offset > 1 and now["one_way_s"] >= _MEAN_FLOW_S * tempo:
         now["drifting_s"] = min(now["offset_s"], now["one_way_s"] + _DRIFT_LEAD_S)
     else:  # nothing but a faulty sensor makes gas flow out for long
@@ -208,10 +221,11 @@ def _watch_motion(tick: np.ndarray, limits: FaultLimits, tempo: float, state: An
 
 @subroutine
 def _learn(epoch: np.ndarray, limits: FaultLimits, state: Any, now: Any) -> None:
-    mean, peak, flow_low, flow_high = 0.0, -math.inf, math.inf, -math.inf
+    mean, wave, peak, flow_low, flow_high = 0.0, 0.0, -math.inf, math.inf, -math.inf
     for tick in epoch:
         mean, peak = mean + tick[t.PRESSURE] / len(epoch), max(peak, tick[t.PRESSURE_HIGH])
         flow_low, flow_high = min(flow_low, tick[t.FLOW_LOW]), max(flow_high, tick[t.FLOW_HIGH])
+        wave += tick[t.FLOW_WAVE] / len(epoch)
     if peak < _LEAST_PEAK_MBAR and mean < _LEAST_PEEP_MBAR:
         return
     total = count = 0.0
@@ -223,8 +237,17 @@ def _learn(epoch: np.ndarray, limits: FaultLimits, state: Any, now: Any) -> None
     now["usual_peep"] += (peep - now["usual_peep"]) / state["pressure_epochs"]
     now["usual_peak"] += (peak - now["usual_peak"]) / state["pressure_epochs"]
 
-    swing, usual = flow_high - flow_low, now["usual_swing"]
-    if swing >= max(_WEAK_SHARE * usual, 2 * limits.least_flow_l_per_min) and not now["oscillating_s"]:
-        state["flow_epochs"] = min(state["flow_epochs"] + 1, _EPOCHS_REMEMBERED)
-        # A cough must not count for more than a deep breath.
-        now["usual_swing"] += ((min(swing, 2 * usual) if usual else swing) - usual) / state["flow_epochs"]
+    if now["oscillating_s"]:
+        state["wave_swing"], state["wave_epochs"] = _with_swing(wave, state["wave_swing"], state["wave_epochs"], limits)
+    else:
+        learnt = _with_swing(flow_high - flow_low, state["breath_swing"], state["breath_epochs"], limits)
+        state["breath_swing"], state["breath_epochs"] = learnt
+
+
+@subroutine
+def _with_swing(swing: float, usual: float, epochs: float, limits: FaultLimits) -> tuple[float, float]:
+    if swing < max(_WEAK_SHARE * usual, 2 * limits.least_flow_l_per_min):
+        return usual, epochs
+    epochs = min(epochs + 1, _EPOCHS_REMEMBERED)
+    # A cough must not count for more than a deep breath.
+    return usual + ((min(swing, 2 * usual) if usual else swing) - usual) / epochs, epochs

@@ -51,10 +51,10 @@ circuit_water:
   enabled: true
   priority: low
   wait_s: 15
-  clear_s: 15
+  clear_s: 10
   ripple_l_per_min: 0.15      # the smallest ripple, from crest to trough: above the sensor's noise and steps
-  ripple_mbar: 0.3
-  ripple_share: 0.4           # of the time: the steep parts of a breath hide ripples
+  ripple_mbar: 0.25
+  break_s: 4                  # the longest break in the ripples: the steep parts of a breath hide them
 
 apnoea:
   enabled: true
@@ -96,13 +96,12 @@ baseline:
 # What differs for adults, who breathe more slowly, pause for longer, and often rest on the ventilator.
 adult:
   disconnection: {without_peep_s: 12}
-  obstruction: {wait_s: 6, least_flow_l_per_min: 4, inflations: 2}   # one rise without flow is an occlusion manoeuvre
-  flow_sensor_fault: {wait_s: 15}
+  obstruction: {wait_s: 4.5, least_flow_l_per_min: 4}
+  flow_sensor_fault: {wait_s: 10}
   signal_lost: {wait_s: 4}
-  large_leak: {wait_s: 45}
-  circuit_water: {wait_s: 20, ripple_l_per_min: 3, ripple_mbar: 1}
-  apnoea: {wait_s: 60, breathing_per_min: 5, no_breath_s: 30}
-  low_ventilation: {wait_s: 120}
-  high_ventilation: {wait_s: 120}
+  circuit_water: {wait_s: 20, ripple_l_per_min: 3, ripple_mbar: 1, break_s: 6}
+  apnoea: {wait_s: 25, breathing_per_min: 8}
+  low_ventilation: {wait_s: 90, clear_s: 60}
+  high_ventilation: {wait_s: 90, clear_s: 60}
   asynchrony_surge: {wait_s: 270, rise_percent: 30, clear_percent: 15}   # fewer breaths make a noisier share
   baseline: {shortest_s: 180}

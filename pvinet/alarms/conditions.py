@@ -23,8 +23,8 @@ READABLE, FAULTY, OSCILLATING = range(3)
 _MARKS = np.array([CONDITION_MARKS[name] for name in CONDITIONS])
 # A mark may flicker. It counts while it has been set for most of the last few ticks.
 _MARK_WEIGHT = np.array([0.6, 0.4, 0.25, 0.1, 0.12])
-# Efforts are counted over about this long to tell whether the patient breathes.
-_BREATHING_MEMORY_S = 60.0
+# The patient breathes if efforts were frequent over both of these times: a disturbance can pass for a few efforts.
+_BREATHING_MEMORY_S = (60.0, 300.0)
 # An apnoea is over at this many efforts in a row, each within `_EFFORTS_APART_S` of the last.
 _EFFORTS_TO_RESUME = 3
 _EFFORTS_APART_S = 10.0
@@ -33,7 +33,7 @@ _STEADY_S = 4.0
 
 
 class _Limits(NamedTuple):
-    ripple_share: float
+    ripple_break_s: float
     steady_s: float
     apnoea_s: float
     no_breath_s: float
@@ -43,7 +43,8 @@ class _Limits(NamedTuple):
 _STATE = np.dtype(
     [
         *((name, np.float64, len(CONDITIONS)) for name in ("mark_share", "marked_s")),
-        *((name, np.float64) for name in ("missing_s", "effort_s", "judged_s", "efforts_per_min", "breathing_per_min")),
+        *((name, np.float64, len(_BREATHING_MEMORY_S)) for name in ("efforts", "watched_s")),
+        *((name, np.float64) for name in ("missing_s", "smooth_s", "effort_s", "judged_s", "breathing_per_min")),
         *((name, np.float64) for name in ("in_a_row", "unread_s", "apnoeic")),
     ]
 )
@@ -55,13 +56,14 @@ class Conditions:
     def __init__(self, settings: Sections, population: str) -> None:
         apnoea = settings["apnoea"]
         self._limits = _Limits(
-            settings["circuit_water"]["ripple_share"],
+            settings["circuit_water"]["break_s"],
             _STEADY_S * TEMPO[population],
             apnoea["wait_s"],
             apnoea["no_breath_s"],
             apnoea["breathing_per_min"],
         )
         self._state = np.zeros(1, _STATE)
+        self._state["smooth_s"] = np.inf
 
     def push(
         self, ticks: np.ndarray, signs: np.ndarray, marks: np.ndarray, tallies: np.ndarray
@@ -98,7 +100,11 @@ def _weigh(
                 marked_s[condition] = marked_s[condition] + TICK_S if shares[condition] > 0.5 else 0.0
             oscillating = sign["steady_s"] >= limits.steady_s and (sign["oscillating_s"] > 0 or marks[k] & HFOV > 0)
             quality[k] = _weigh_faults(sign, marked_s, oscillating, limits, out)
+            if quality[k] != FAULTY:
+                _weigh_water(ticks[k], marked_s, oscillating, limits, state, out)
         unread = quality[k] != READABLE or marks[k] & ARTEFACT > 0
+        if not unread and out[m.CIRCUIT_WATER] == ABSENT:
+            _count_efforts(tallies[k, c.EFFORTS], state)
         _weigh_apnoea(ticks[k, t.END_S], sign, tallies[k], unread, limits, state, out)
         if quality[k] == OSCILLATING:
             out[m.APNOEA] = out[m.NO_BREATH] = state["apnoeic"] = ABSENT
@@ -123,15 +129,35 @@ def _weigh_faults(sign: Any, marked_s: np.ndarray, oscillating: bool, limits: _L
         return FAULTY
 
     out[m.NO_BREATH] = sign["breathless_s"] if sign["breathless_s"] > limits.no_breath_s / 2 else ABSENT
-    ripples = sign["ripple_share"] / limits.ripple_share
-    if oscillating:
+    return OSCILLATING if oscillating else READABLE
+
+
+@subroutine
+def _weigh_water(
+    tick: np.ndarray, marked_s: np.ndarray, oscillating: bool, limits: _Limits, state: Any, out: np.ndarray
+) -> None:
+    rippling = tick[t.RIPPLES] > 0 or marked_s[m.CIRCUIT_WATER] > 0
+    state["smooth_s"] = 0.0 if rippling else state["smooth_s"] + TICK_S
+    if oscillating or state["smooth_s"] > limits.ripple_break_s:
         out[m.CIRCUIT_WATER] = ABSENT
-        return OSCILLATING
-    if ripples >= 1 or marked_s[m.CIRCUIT_WATER]:
+    elif rippling:
         out[m.CIRCUIT_WATER] = max(marked_s[m.CIRCUIT_WATER], TICK_S)
-    else:
-        out[m.CIRCUIT_WATER] = DOUBTFUL if ripples >= 0.5 else ABSENT
-    return READABLE
+
+
+@subroutine
+def _count_efforts(efforts: int, state: Any) -> None:
+    for k in range(len(_BREATHING_MEMORY_S)):
+        kept = 1 - TICK_S / _BREATHING_MEMORY_S[k]
+        state["efforts"][k] = kept * state["efforts"][k] + efforts + NOT_QUITE_ZERO
+        state["watched_s"][k] = kept * state["watched_s"][k] + TICK_S
+
+
+@subroutine
+def _efforts_per_min(state: Any) -> float:
+    rate = np.inf
+    for k in range(len(_BREATHING_MEMORY_S)):
+        rate = min(rate, 60 * state["efforts"][k] / max(state["watched_s"][k], _BREATHING_MEMORY_S[0] / 2))
+    return rate
 
 
 @subroutine
@@ -139,13 +165,11 @@ def _weigh_apnoea(
     now_s: float, sign: Any, tally: np.ndarray, unread: bool, limits: _Limits, state: Any, out: np.ndarray
 ) -> None:
     state["judged_s"] = max(state["judged_s"], tally[c.JUDGED_UNTIL] / RATE_HZ)
-    state["efforts_per_min"] += (60 * tally[c.EFFORTS] - TICK_S * state["efforts_per_min"]) / _BREATHING_MEMORY_S
-    state["efforts_per_min"] += NOT_QUITE_ZERO
     state["unread_s"] += TICK_S * unread
     if tally[c.EFFORTS]:
         effort_s = tally[c.EFFORT_UNTIL] / RATE_HZ
         state["in_a_row"] = tally[c.EFFORTS] + state["in_a_row"] * (effort_s - state["effort_s"] < _EFFORTS_APART_S)
-        state["effort_s"], state["unread_s"], state["breathing_per_min"] = effort_s, 0.0, state["efforts_per_min"]
+        state["effort_s"], state["unread_s"], state["breathing_per_min"] = effort_s, 0.0, _efforts_per_min(state)
         state["apnoeic"] *= state["in_a_row"] < _EFFORTS_TO_RESUME
     # Efforts become known only as their cycle ends, so time counts up to there, or for as long as nothing has moved.
     seen_s = now_s if sign["weak_s"] >= now_s - state["judged_s"] else state["judged_s"]

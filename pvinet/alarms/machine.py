@@ -109,7 +109,8 @@ def _run(
                 state["stage"] = QUIET
             elif held_s > 0:
                 if state["stage"] == QUIET:
-                    state["stage"], state["start_s"] = PENDING, now_s - held_s
+                    state["stage"], state["start_s"] = PENDING, now_s
+                state["start_s"] = min(state["start_s"], now_s - held_s)
                 since_s = now_s - wait_s[alarm]
                 if state["start_s"] <= since_s and not _is_explained(alarm, since_s, innocent[k], states):
                     state["stage"], state["absent_s"] = SOUNDING, 0.0

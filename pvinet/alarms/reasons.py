@@ -8,9 +8,8 @@ from pvinet.alarms import machine as m
 from pvinet.alarms import trends as r
 from rulebased import ticks as t
 
-# A ratio to the baseline, and a rise in a share of breaths or of volume, that are large enough to be named as a cause.
+# A ratio to the baseline that is large enough to be named as a cause.
 _CLEARLY = 1.15
-_MANY_MORE = 0.2
 
 
 class Moment(NamedTuple):
@@ -111,15 +110,15 @@ def _low_ventilation(now: Moment) -> str:
     sums, usual = now.reading[r.LOW], now.reading[r.USUAL]
     pressure = _ratio(sums, usual, r.INFLATING)
     swing = f"{sums[r.INFLATING] / sums[r.TICKS]:.0f} mbar (usually {usual[r.INFLATING] / usual[r.TICKS]:.0f})"
-    if r.share(sums, r.FAILED) - r.share(usual, r.FAILED) > _MANY_MORE and r.is_by_rate(sums, usual):
+    if r.share(sums, r.FAILED) - r.share(usual, r.FAILED) > r.MANY_MORE and r.is_by_rate(sums, usual):
         cause = "efforts fail to trigger the ventilator"
     elif r.is_by_rate(sums, usual):
         cause = "slower breathing or a lower set rate"
-    elif r.leak(sums) - r.leak(usual) > _MANY_MORE and _ratio(sums, usual, r.INFLOW) > 1 / _CLEARLY:
+    elif r.leak(sums) - r.leak(usual) > r.MANY_MORE and _ratio(sums, usual, r.INFLOW) > 1 / _CLEARLY:
         cause = f"a leak of {r.leak(sums):.0%}"
     elif pressure < 1 / _CLEARLY:
         cause = f"less inflating pressure, {swing}"
-    elif r.share(sums, r.WORKED) - r.share(usual, r.WORKED) > _MANY_MORE:
+    elif r.share(sums, r.WORKED) - r.share(usual, r.WORKED) > r.MANY_MORE:
         cause = f"splinting, with expiratory work in {r.share(sums, r.WORKED):.0%} of breaths"
     elif pressure > _CLEARLY:
         cause = f"stiffer lungs or splinting, with the pressure limit reached at inflations of {swing}"

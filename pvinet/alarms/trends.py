@@ -50,6 +50,8 @@ _UNBALANCED_SHARE = 0.5
 _FEWEST_BREATHS = 30
 # Each third must show this much of the change that raises an alarm.
 _THIRD_SHARE = np.array([0.9, 0.67, 0.67, 0.5])
+# A rise in a share of breaths or of volume that is large enough to be taken for a cause.
+MANY_MORE = 0.2
 # An opening wanders by less than this factor.
 _GROWN = 1.75
 _LEAK_MARK = CONDITION_MARKS["large_leak"]
@@ -138,6 +140,12 @@ def is_by_rate(sums: np.ndarray, usual: np.ndarray) -> bool:
     rate = sums[BREATHS] / sums[TICKS] * usual[TICKS] / usual[BREATHS]
     volume = 1 + _change(HIGH, sums, usual)
     return bool((rate * rate < volume) == (volume < 1))
+
+
+@subroutine
+def do_triggers_fail(sums: np.ndarray, usual: np.ndarray) -> bool:
+    """Whether clearly more breaths have a trigger fault."""
+    return share(sums, TRIGGER_FAULTY) - share(usual, TRIGGER_FAULTY) > MANY_MORE
 
 
 @subroutine
@@ -232,7 +240,8 @@ def _end_block(limits: _Limits, levels: np.ndarray, third_blocks: np.ndarray, me
         ):
             memory.levels[LEAK] = DOUBTFUL
     old_leak = not _has_leak_grown(reading[LEAK], reading[USUAL])
-    state["innocent"] = old_leak << m.LARGE_LEAK | is_by_rate(reading[LOW], reading[USUAL]) << m.LOW_VENTILATION
+    untriggered = is_by_rate(reading[LOW], reading[USUAL]) or do_triggers_fail(reading[LOW], reading[USUAL])
+    state["innocent"] = old_leak << m.LARGE_LEAK | untriggered << m.LOW_VENTILATION
 
     for alarm in _SPOILING:
         held_s = now[alarm]

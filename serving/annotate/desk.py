@@ -27,7 +27,7 @@ class Opened:
         self.entry, self.blind = entry, wishes.blind or is_blind(entry)
         self.tape = Tape(open_recording(entry.recording, wishes.reading))
         self.sheet = Sheet(collection, entry, wishes.classes, self.tape.duration_s)
-        self.queues = {"random": queues.random_sample(self.tape.readable_s(), self.tape.duration_s, entry.population)}
+        self.queues = {"random": queues.random_sample(self.tape.readable_s, self.tape.duration_s, entry.population)}
         self.proposals = None
         if not self.blind:
             options = replace(wishes.scoring, population=entry.population, weight_kg=entry.weight_kg)

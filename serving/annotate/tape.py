@@ -32,14 +32,17 @@ class Tape:
         self._lock = threading.Lock()
         # Per chunk: its first sample, one past its last, and its place in the file.
         self._index: list[tuple[int, int, int]] = []
-        blocks = []
+        blocks, readable = [], []
         for start, pressure, flow in recording.chunks():
             if len(flow):
                 samples = np.column_stack([pressure, flow]).astype(np.float32)
                 self._index.append((start, start + len(flow), self._file.tell()))
                 self._file.write(samples.tobytes())
                 blocks.append(_extremes(np.arange(start, start + len(flow)), samples, samples, _BLOCK))
+                readable.append((start + np.flatnonzero(np.isfinite(pressure + flow))[::RATE_HZ]) / RATE_HZ)
         self._blocks = [np.concatenate(parts) for parts in zip(*blocks, strict=True)]
+        # One moment from each second of signal.
+        self.readable_s = np.concatenate(readable)
         self.duration_s = recording.duration_s
         self.start_time, self._name = recording.start_time, recording.name
 
@@ -52,11 +55,6 @@ class Tape:
                     yield Chunk(start, *np.ascontiguousarray(samples.T, float))
 
         return Recording(chunks, name=self._name, format="arrays")
-
-    def readable_s(self) -> np.ndarray:
-        """The starts of the blocks that hold any signal."""
-        starts, lows, _ = self._blocks
-        return np.unique(starts[np.isfinite(lows).all(axis=1)]) / RATE_HZ
 
     def signal(self, from_s: float, to_s: float) -> dict[str, Any]:
         """A stretch in the form that the waveform component draws."""

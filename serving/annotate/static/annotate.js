@@ -109,10 +109,13 @@ function name() {
 function run(command) {
   commands++;
   redraw();
-  turn = turn.then(() => session && command(session)).catch(failed).then(() => {
-    commands--;
-    redraw();
-  });
+  turn = turn
+    .then(() => session && command(session))
+    .catch(failed)
+    .then(() => {
+      commands--;
+      redraw();
+    });
 }
 
 /** Give the selected breath a kind, or turn one of its classes on or off. */
@@ -150,11 +153,11 @@ function draw() {
   if (!session) return;
   const { store, view } = session;
   view.step();
-  const { scene, selected, handles, item } = session;
+  const { scene, selected, handles, pointed, item } = session;
   const named = handles[session.hovered ?? session.chosen];
   const stretch = item?.reason === "random" ? item : null;
   const timeLabel = (time, step) => clock(time, step < 1 ? 1 : 0);
-  stage.draw({ store, view, scene, selected, handles, named, stretch, timeLabel });
+  stage.draw({ store, view, scene, selected, handles, named, pointed, stretch, timeLabel });
   const at = scene.breaths.indexOf(selected);
   const neighbours = scene.breaths.filter(({ artefact }, i) => i !== at && Math.abs(i - at) <= 2 && !artefact);
   drawLoop(byId("pressure-volume"), stage.signal, ["pressure", "volume"], selected, neighbours);
@@ -162,15 +165,24 @@ function draw() {
   drawOverview(byId("overview"), view, store.progress.reviewed);
   panel.show(session, (time) => clock(time, 2));
   showStatus(store, view);
-  const place = { recording: store.key, mode: session.mode, time: session.time ?? middle(view.goal), width_s: length(view.goal) };
+  const place = {
+    recording: store.key,
+    mode: session.mode,
+    time: session.time ?? middle(view.goal),
+    width_s: length(view.goal),
+  };
   sessionStorage.setItem("place", JSON.stringify(place));
 }
 
 function showStatus({ about, progress, pending, history }, view) {
   const reviewed_s = progress.reviewed.reduce((total, [start_s, end_s]) => total + end_s - start_s, 0);
   const count = progress.counts.breath ?? 0;
-  setText(byId("progress"), `${count.toLocaleString("en")} breath${count === 1 ? "" : "s"} labelled · ${clock(reviewed_s)} of ${clock(about.duration_s)} reviewed`);
-  const time = about.start_time && new Date(Date.parse(`${about.start_time}Z`) + 1000 * middle(view.shown)).toISOString();
+  setText(
+    byId("progress"),
+    `${count.toLocaleString("en")} breath${count === 1 ? "" : "s"} labelled · ${clock(reviewed_s)} of ${clock(about.duration_s)} reviewed`,
+  );
+  const time =
+    about.start_time && new Date(Date.parse(`${about.start_time}Z`) + 1000 * middle(view.shown)).toISOString();
   setText(byId("clock"), time ? `${time.slice(0, 10)} ${time.slice(11, 19)}` : "");
   byId("saved").ariaBusy = commands + pending.length > 0;
   setText(byId("saved"), pending.length ? "Saving …" : byId("failure").hidden ? "Saved" : "");
@@ -191,11 +203,17 @@ async function open(key, place) {
   await store.open().finally(() => (byId("recording").disabled = false));
   tell("");
   const { about } = store;
-  const facts = [`Patient ${patient}`, about.population, about.weight_kg && `${about.weight_kg} kg`, about.data && `${about.data} data`];
+  const facts = [
+    `Patient ${patient}`,
+    about.population,
+    about.weight_kg && `${about.weight_kg} kg`,
+    about.data && `${about.data} data`,
+  ];
   setText(byId("about"), facts.filter(Boolean).join(" · "));
   byId("blind").hidden = !about.blind;
   byId("modes").children.teaching.hidden = about.blind;
-  for (const each of document.querySelectorAll("[data-needs]")) each.hidden = !about.classes.includes(each.dataset.needs);
+  for (const each of document.querySelectorAll("[data-needs]"))
+    each.hidden = !about.classes.includes(each.dataset.needs);
   panel = new Panel(about, set.detector, press);
   session = new Session(store, page);
   const labelledThroughout = store.progress.reviewed.some(([start_s, end_s]) => !start_s && end_s >= about.duration_s);
@@ -208,9 +226,13 @@ async function open(key, place) {
 function listen() {
   document.addEventListener("keydown", onKey);
   // A button that kept the focus after a click would take the next Enter for itself.
-  document.addEventListener("mousedown", ({ target }) => target.closest("input, select") || document.activeElement.blur());
+  document.addEventListener(
+    "mousedown",
+    ({ target }) => target.closest("input, select") || document.activeElement.blur(),
+  );
   document.addEventListener("click", ({ target, detail }) => detail && target.closest("button")?.blur());
-  for (const each of document.querySelectorAll("[data-command]")) each.onclick = () => run(COMMANDS[each.dataset.command]);
+  for (const each of document.querySelectorAll("[data-command]"))
+    each.onclick = () => run(COMMANDS[each.dataset.command]);
   for (const each of byId("modes").children) each.onclick = () => run((s) => s.setMode(each.name));
   byId("close").onclick = () => byId("help").close();
   byId("dismiss").onclick = dismiss;

@@ -5,6 +5,7 @@ import { byStart, clamp, coveredShare, labelled, length, overlaps, row, rounded,
 export const RISE = "pressure_rise_start";
 export const DROP = "pressure_drop_start";
 export const SHORTEST_S = 0.05;
+const LEAST_INFLATION_S = 0.01;
 // A proposal that ends this near a labelled breath is stretched to meet it.
 const SNAP_S = 0.3;
 // Where each key point of a new breath waits to be dragged, as a share of the cycle.
@@ -39,8 +40,12 @@ export function assemble(rows, proposals, about) {
     const given = new Set(kept[i].map(({ label }) => label));
     const shown = [...kept[i], ...(proposed ? offered[i].filter(({ label }) => !given.has(label)) : [])];
     const breath = { ...fromRows(cycle, shown, about), reviewed: isReviewed, proposed, rows: kept[i] };
-    breath.artefact = labelled(proposed ? [...rows, ...proposals] : rows, "artefact").some((each) => overlaps(each, cycle));
-    breath.labelled_by = [...kept[i], ...reviewed.filter((each) => overlaps(each, cycle))].map((each) => each.labelled_by);
+    breath.artefact = labelled(proposed ? [...rows, ...proposals] : rows, "artefact").some((each) =>
+      overlaps(each, cycle),
+    );
+    breath.labelled_by = [...kept[i], ...reviewed.filter((each) => overlaps(each, cycle))].map(
+      (each) => each.labelled_by,
+    );
     return proposed ? completed(breath, about) : breath;
   });
   const efforts = labelled(rows, "effort");
@@ -68,9 +73,16 @@ function owned(rows, cycles, about) {
 function fromRows({ start_s, end_s }, rows, about) {
   const first = (label) => rows.find((each) => each.label === label);
   const points = {};
-  if (first("inflation")) Object.assign(points, { [RISE]: first("inflation").start_s, [DROP]: first("inflation").end_s });
+  if (first("inflation"))
+    Object.assign(points, { [RISE]: first("inflation").start_s, [DROP]: first("inflation").end_s });
   for (const name of about.key_points) if (first(name)) points[name] = first(name).start_s;
-  const kind = first("unassisted_breath") ? "unassisted" : first("triggered") ? "triggered" : RISE in points ? "backup" : null;
+  const kind = first("unassisted_breath")
+    ? "unassisted"
+    : first("triggered")
+      ? "triggered"
+      : RISE in points
+        ? "backup"
+        : null;
   return { start_s, end_s, kind, points, marks: rows.filter(({ label }) => about.cycle_classes.includes(label)) };
 }
 
@@ -83,16 +95,27 @@ export function completed(breath, about) {
     const needed = chain.filter((name) => isAsked(name, about));
     let earliest = start_s;
     needed.forEach((name, i) => {
-      const latest = needed.slice(i + 1).map((later) => breath.points[later]).find((time) => time >= earliest) ?? end_s;
+      const latest =
+        needed
+          .slice(i + 1)
+          .map((later) => breath.points[later])
+          .find((time) => time >= earliest) ?? end_s;
       const usual = start_s + USUAL_PLACES[about.key_points.indexOf(name)] * length(breath);
       const late = LATE_POINTS.includes(about.key_points.indexOf(name));
-      const [low, high] = late ? [Math.max(earliest, start_s + 0.001), end_s] : [earliest, end_s - 0.001];
+      const low = Math.max(
+        earliest,
+        late ? start_s + 0.001 : start_s,
+        name === DROP ? points[RISE] + LEAST_INFLATION_S : 0,
+      );
+      const high = end_s - (name === RISE ? LEAST_INFLATION_S : late ? 0 : 0.001);
       earliest = points[name] = rounded(clamp(breath.points[name] ?? Math.min(usual, latest), low, high));
     });
   }
   const inside = (mark) => row(Math.max(mark.start_s, start_s), Math.min(mark.end_s, end_s), mark.label);
   const possible = ({ label }) => kind !== "unassisted" || !about.need_inflation.includes(label);
-  const marks = breath.marks.filter(possible).map((mark) => (overlaps(mark, breath) ? inside(mark) : row(start_s, end_s, mark.label)));
+  const marks = breath.marks
+    .filter(possible)
+    .map((mark) => (overlaps(mark, breath) ? inside(mark) : row(start_s, end_s, mark.label)));
   return { ...breath, kind, points, marks };
 }
 

@@ -26,12 +26,18 @@ export class Draft {
     // Rows from elsewhere stay as they were written unless their own class has changed.
     const changed = ({ label }) => breath.proposed || text(before, label) !== text(after, label);
     this.#swap(kept.filter(changed), after.filter(changed));
-    if (next.start_s !== breath.start_s || next.end_s !== breath.end_s) this.#swap(this.#exactly(breath, "reviewed"), []);
+    if (next.start_s !== breath.start_s || next.end_s !== breath.end_s)
+      this.#swap(this.#exactly(breath, "reviewed"), []);
     this.#swap([], without(row(next.start_s, next.end_s, "reviewed"), labelled(this.rows, "reviewed")));
     const efforts = this.store.efforts.filter((effort) => effort.proposed && overlaps(effort, next));
-    this.#swap([], efforts.map(({ start_s, end_s }) => row(start_s, end_s, "effort")));
+    this.#swap(
+      [],
+      efforts.map(({ start_s, end_s }) => row(start_s, end_s, "effort")),
+    );
     if (!(breath.proposed && breath.artefact)) return next;
-    for (const { start_s, end_s } of labelled(this.store.proposals, "artefact").filter((each) => overlaps(each, next))) {
+    for (const { start_s, end_s } of labelled(this.store.proposals, "artefact").filter((each) =>
+      overlaps(each, next),
+    )) {
       this.#swap([], [row(Math.max(start_s, next.start_s), Math.min(end_s, next.end_s), "artefact")]);
     }
     return next;
@@ -78,7 +84,9 @@ export class Draft {
     const [far, way] = edge === "start_s" ? ["end_s", -1] : ["start_s", 1];
     const neighbour = breaths[breaths.indexOf(breath) + way];
     const joined = neighbour?.[far] === breath[edge];
-    const outer = joined ? neighbour[edge] - way * SHORTEST_S : (neighbour?.[far] ?? (way > 0 ? this.about.duration_s : 0));
+    const outer = joined
+      ? neighbour[edge] - way * SHORTEST_S
+      : (neighbour?.[far] ?? (way > 0 ? this.about.duration_s : 0));
     const to = rounded(clamp(time, ...[breath[far] + way * SHORTEST_S, outer].sort((a, b) => a - b)));
     const moved = [[breath, edge], ...(joined && neighbour.reviewed ? [[neighbour, far]] : [])];
     for (const [each] of moved) this.#swap(this.#exactly(each, "reviewed"), []);
@@ -90,11 +98,14 @@ export class Draft {
     })[0];
   }
 
-  /** Put an effort in the place of another. Either may be null. */
+  /** Put an effort in the place of another. Either may be null. Efforts that meet become one. */
   replaceEffort(breath, effort, next) {
     this.review(breath);
-    this.#swap(effort ? [effort] : [], next ? [row(next.start_s, next.end_s, "effort")] : []);
-    this.touched.push(...[effort, next].filter(Boolean));
+    if (effort) this.#swap([effort], []);
+    const met = next ? labelled(this.rows, "effort").filter((other) => overlaps(other, next)) : [];
+    const { start_s, end_s } = hull([next ?? effort, ...met]);
+    if (next) this.#swap(met, [row(start_s, end_s, "effort")]);
+    this.touched.push({ start_s, end_s });
   }
 
   /** A new breath in time that has none. */
@@ -112,7 +123,10 @@ export class Draft {
       marks: breath.marks.filter((mark) => mine(mark.start_s)),
     });
     this.review(breath, { end_s: at, ...share((time) => time < at) });
-    return this.review({ ...breath, start_s: at, rows: [], proposed: true }, share((time) => time >= at));
+    return this.review(
+      { ...breath, start_s: at, rows: [], proposed: true },
+      share((time) => time >= at),
+    );
   }
 
   /** This is no breath: its time goes to the breath before it, or else is reviewed as holding none. */
@@ -136,7 +150,10 @@ export class Draft {
 
   #cut(label, span) {
     const met = labelled(this.rows, label).filter((each) => overlaps(each, span));
-    this.#swap(met, met.flatMap((each) => without(each, [span])));
+    this.#swap(
+      met,
+      met.flatMap((each) => without(each, [span])),
+    );
   }
 
   #swap(remove, add) {

@@ -17,22 +17,26 @@ export function handlesOf(breath, { efforts, about }) {
       time: breath[edge],
       move: (draft, time) => draft.moveEdge(breath, edge, time),
     })),
-    ...efforts.filter((effort) => about.classes.includes("effort") && overlaps(effort, breath)).flatMap((effort) =>
-      ["start_s", "end_s"].map((edge) => ({
-        name: `${side(edge)} of effort`,
-        lane: "effort",
-        time: effort[edge],
-        effort,
-        move: (draft, time) => draft.replaceEffort(breath, effort, stretched(effort, edge, time, breath, about)),
-      })),
-    ),
+    ...efforts
+      .filter((effort) => about.classes.includes("effort") && overlaps(effort, breath))
+      .flatMap((effort) =>
+        ["start_s", "end_s"].map((edge) => ({
+          name: `${side(edge)} of effort`,
+          lane: "effort",
+          time: effort[edge],
+          effort,
+          move: (draft, time) => draft.replaceEffort(breath, effort, stretched(effort, edge, time, breath, about)),
+        })),
+      ),
     ...chains(about).flatMap((chain, i) =>
-      chain.filter((name) => name in breath.points).map((name) => ({
-        name: plain[name] ?? words(name).replace(/^(pip|peep)/i, (short) => short.toUpperCase()),
-        lane: i ? "pressure" : "flow",
-        time: breath.points[name],
-        move: (draft, time) => draft.movePoint(breath, name, time),
-      })),
+      chain
+        .filter((name) => name in breath.points)
+        .map((name) => ({
+          name: plain[name] ?? words(name).replace(/^(pip|peep)/i, (short) => short.toUpperCase()),
+          lane: i ? "pressure" : "flow",
+          time: breath.points[name],
+          move: (draft, time) => draft.movePoint(breath, name, time),
+        })),
     ),
   ];
 }

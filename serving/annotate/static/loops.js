@@ -15,7 +15,10 @@ export function drawLoop(canvas, signal, [across, up], breath, neighbours) {
   const scale = (name, from, to) => {
     const [low, high] = extent([breath, ...neighbours].flatMap((each) => piece(name, each)));
     const range = Math.max(high - low, 1) * 1.04;
-    return { at: (value) => from + ((value - low) / range) * (to - from), ticks: ticks(low, low + range, roundStep(range / 4)) };
+    return {
+      at: (value) => from + ((value - low) / range) * (to - from),
+      ticks: ticks(low, low + range, roundStep(range / 4)),
+    };
   };
   const [left, right, top, bottom] = [em * 2.4, width - em * 0.7, em * 0.5, height - em * 1.5];
   const [x, y] = [scale(across, left, right), scale(up, bottom, top)];
@@ -25,11 +28,16 @@ export function drawLoop(canvas, signal, [across, up], breath, neighbours) {
     Object.assign(context, { fillStyle: colour("muted"), textAlign: align, font: `${fontSize} ${fontFamily}` });
     context.fillText(String(value).replace("-", "−"), ...place);
   };
-  for (const value of x.ticks) tick(value, [Math.round(x.at(value)), top, 1, bottom - top], "center", x.at(value), bottom + em);
-  for (const value of y.ticks) tick(value, [left, Math.round(y.at(value)), right - left, 1], "right", left - em / 3, y.at(value));
+  for (const value of x.ticks)
+    tick(value, [Math.round(x.at(value)), top, 1, bottom - top], "center", x.at(value), bottom + em);
+  for (const value of y.ticks)
+    tick(value, [left, Math.round(y.at(value)), right - left, 1], "right", left - em / 3, y.at(value));
   for (const each of [...neighbours, breath]) {
     const xs = piece(across, each);
-    Object.assign(context, { strokeStyle: colour(each === breath ? up : "expiratory_hold"), lineWidth: each === breath ? 2.2 : 1 });
+    Object.assign(context, {
+      strokeStyle: colour(each === breath ? up : "expiratory_hold"),
+      lineWidth: each === breath ? 2.2 : 1,
+    });
     strokeLine(context, piece(up, each), (i) => x.at(xs[i]), y.at);
   }
 }

@@ -22,21 +22,36 @@ const SIGNS = {
 /** The classes that a breath can be given, with their keys. An interaction has the same digit in every set. */
 export function classKeys({ cycle_classes, interactions, classes }) {
   const own = cycle_classes.filter((label) => !interactions.includes(label));
-  const keyOf = (label) => (own.includes(label) ? (OWN_KEYS[own.indexOf(label)] ?? "") : String(interactions.indexOf(label) + 1));
+  const keyOf = (label) =>
+    own.includes(label) ? (OWN_KEYS[own.indexOf(label)] ?? "") : String(interactions.indexOf(label) + 1);
   return [...cycle_classes, ...classes.filter((label) => label === "artefact")].map((label) => [keyOf(label), label]);
 }
 
-export const isPossible = (label, breath, about) => breath?.kind !== "unassisted" || !about.need_inflation.includes(label);
+export const isPossible = (label, breath, about) =>
+  breath?.kind !== "unassisted" || !about.need_inflation.includes(label);
 
 export class Panel {
   /** `press(name)` runs a command: a kind or a class, by its name. */
   constructor(about, detector, press) {
     Object.assign(this, { about, other: detector === "cnn" ? "rules" : "network" });
     const button = (key, label, ...more) =>
-      element("button", { type: "button", name: label, title: SIGNS[label] ?? "", onclick: () => press(label) }, element("kbd", {}, key.toUpperCase()), ...more);
+      element(
+        "button",
+        { type: "button", name: label, title: SIGNS[label] ?? "", onclick: () => press(label) },
+        element("kbd", {}, key.toUpperCase()),
+        ...more,
+      );
     this.kinds = Object.entries(KIND_KEYS).map(([key, kind]) => button(key, kind, words(kind)));
     this.classes = classKeys(about).map(([key, label]) =>
-      button(key, label, swatch(label), element("span", { className: "name" }, words(label)), element("small"), element("meter"), element("span", { className: "count" })),
+      button(
+        key,
+        label,
+        swatch(label),
+        element("span", { className: "name" }, words(label)),
+        element("small", { title: `Also found by the ${this.other}` }),
+        element("meter"),
+        element("span", { className: "count" }),
+      ),
     );
     for (const each of this.classes) each.style.setProperty("--tone", colour(each.name));
     byId("kinds").replaceChildren(...(about.classes.includes("inflation") ? this.kinds : []));
@@ -49,17 +64,26 @@ export class Panel {
     const hint = breath && store.hints.find((each) => holds(each, middle(breath)));
     const names = [...new Set(breath?.labelled_by.filter(Boolean))].join(", ");
     setText(byId("breath"), breath ? `Breath at ${timeText(breath.start_s)}` : "No breath selected");
-    const state = breath?.reviewed ? `✓ Reviewed${names && ` by ${names}`}` : "Not reviewed: nothing of it is saved";
-    setText(byId("state"), breath ? `${state} · ${length(breath).toFixed(2)} s` : "Click one, or drag in the Breath lane to mark one");
+    const state = breath?.reviewed ? `✓ Reviewed${names && ` by ${names}`}` : "Not reviewed yet";
+    setText(
+      byId("state"),
+      breath ? `${state} · ${length(breath).toFixed(2)} s` : "Click one, or drag in the Breath lane to mark one",
+    );
     byId("choices").dataset.state = breath?.reviewed ? "reviewed" : "proposed";
     for (const each of document.querySelectorAll("#choices button")) each.disabled = !breath;
     for (const each of this.kinds) each.ariaPressed = breath?.kind === each.name;
     for (const each of this.classes) {
       const label = each.name;
       const [meter, probability] = [each.querySelector("meter"), hint?.probability[label]];
-      each.ariaPressed = Boolean(label === "artefact" ? breath?.artefact : breath?.marks.some((mark) => mark.label === label));
+      each.ariaPressed = Boolean(
+        label === "artefact" ? breath?.artefact : breath?.marks.some((mark) => mark.label === label),
+      );
       each.disabled ||= !isPossible(label, breath, this.about);
-      Object.assign(meter, { value: probability ?? 0, hidden: probability === undefined, title: `${Math.round(100 * probability)}%` });
+      Object.assign(meter, {
+        value: probability ?? 0,
+        hidden: probability === undefined,
+        title: `${Math.round(100 * probability)}%`,
+      });
       setText(each.querySelector("small"), hint?.second.includes(label) ? this.other : "");
       setText(each.querySelector(".count"), String(store.progress.counts[label] ?? ""));
     }
@@ -75,9 +99,12 @@ export class Panel {
       disputed: `Rules and network disagree on ${label}.`,
       extra: `The ${this.other} found no breath starting here. Is it one?`,
       missed: `The ${this.other} found another breath starting here. Is it one?`,
-      random: this.about.blind ? "Mark and label every breath in the white stretch." : "Review every breath in the white stretch.",
+      random: this.about.blind
+        ? "Mark and label every breath in the white stretch."
+        : "Review every breath in the white stretch.",
     };
-    const idle = mode === "order" || position < 0 ? "" : "Nothing is left in this queue. Try another, or another recording.";
+    const idle =
+      mode === "order" || position < 0 ? "" : "Nothing is left in this queue. Try another, or another recording.";
     setText(byId("why"), view.detailed ? (reasons[item?.reason] ?? idle) : "Double-click a place to label there.");
     setText(byId("position"), item ? `${position + 1} of ${items.length}` : "");
   }

@@ -26,7 +26,10 @@ export function watchPointer(canvas, overview, stage, current) {
   canvas.onpointerdown = (event) => {
     if (!ready() || event.button) return;
     canvas.setPointerCapture(event.pointerId);
-    press = { at: locate(event), moved: false };
+    const { store, view } = current();
+    const [span, before] = [view.shown, store.fingerprint(view.shown)];
+    // A gesture knows the breaths as they were when it began.
+    press = { at: locate(event), moved: false, sound: () => store.fingerprint(span) === before };
     press.gesture = gestureAt(press.at, current(), stage);
   };
   canvas.onpointermove = (event) => {
@@ -37,12 +40,14 @@ export function watchPointer(canvas, overview, stage, current) {
       canvas.style.cursor = cursor;
       return current().hover(at.time, handle);
     }
+    current().pointed = at.time;
     press.moved ||= Math.abs(at.x - press.at.x) >= DRAG_PX;
-    if (press.moved && press.gesture.edit) current().preview(press.gesture.edit(at));
+    if (press.moved && press.gesture.edit) current().preview(press.sound() && press.gesture.edit(at));
     else if (press.moved) press.gesture.pan(at);
   };
   canvas.onpointerup = (event) => {
-    if (press && !press.moved) press.gesture.click();
+    if (press?.gesture.edit && !press.sound()) current().abandon();
+    else if (press && !press.moved) press.gesture.click();
     else if (press?.gesture.edit) current().change(press.gesture.edit(locate(event)));
     press = null;
   };
@@ -88,9 +93,14 @@ function gestureAt(from, session, stage) {
   if (!drawn || from.x < stage.waves.left || !holds({ start_s: 0, end_s: about.duration_s }, from.time)) return panning;
 
   const distance = (handle) => Math.hypot(stage.place(handle).x - from.x, 0.7 * (stage.place(handle).y - from.y));
-  const handle = session.handles.filter((each) => distance(each) < REACH_PX).sort((a, b) => distance(a) - distance(b))[0];
+  const handle = session.handles
+    .filter((each) => distance(each) < REACH_PX)
+    .sort((a, b) => distance(a) - distance(b))[0];
   if (handle) {
-    const edit = ({ time }) => (draft) => handle.move(draft, sampled(handle.time + time - from.time));
+    const edit =
+      ({ time }) =>
+      (draft) =>
+        handle.move(draft, sampled(handle.time + time - from.time));
     return { cursor: "ew-resize", handle, edit, click: () => session.choose(handle) };
   }
 
@@ -98,13 +108,16 @@ function gestureAt(from, session, stage) {
   const between = (time, low, high) => [from.time, clamp(time, low, high)].sort((a, b) => a - b);
   if (from.lane === "effort" && breath) {
     const effort = store.efforts.find((each) => holds(each, from.time));
-    const owner = effort && selected && effort.start_s < selected.end_s && effort.end_s > selected.start_s ? selected : breath;
-    const edit = ({ time }) => (draft) => {
-      const [start_s, end_s] = between(time, 0, about.duration_s);
-      if (effort) draft.replaceEffort(owner, effort, shifted(effort, time - from.time, owner, about));
-      else if (end_s - start_s >= SHORTEST_S) draft.replaceEffort(breath, null, { start_s, end_s });
-      return owner;
-    };
+    const owner =
+      effort && selected && effort.start_s < selected.end_s && effort.end_s > selected.start_s ? selected : breath;
+    const edit =
+      ({ time }) =>
+      (draft) => {
+        const [start_s, end_s] = between(time, 0, about.duration_s);
+        if (effort) draft.replaceEffort(owner, effort, shifted(effort, time - from.time, owner, about));
+        else if (end_s - start_s >= SHORTEST_S) draft.replaceEffort(breath, null, { start_s, end_s });
+        return owner;
+      };
     const click = () => {
       session.select(owner === breath ? from.time : owner.start_s);
       session.choose(session.handles.find((each) => effort && each.effort === effort));
@@ -116,7 +129,8 @@ function gestureAt(from, session, stage) {
     const high = store.breaths.find(({ start_s }) => start_s > from.time)?.start_s ?? about.duration_s;
     const meet = (time) => [low, high].find((edge) => Math.abs(edge - time) < REACH_PX * perPixel) ?? time;
     const draw = (start_s, end_s) => (draft) => end_s - start_s >= SHORTEST_S && draft.draw(start_s, end_s);
-    const click = () => from.time - low < LONGEST_CYCLE_S[about.population] && session.change(draw(low, meet(from.time)));
+    const click = () =>
+      from.time - low < LONGEST_CYCLE_S[about.population] && session.change(draw(low, meet(from.time)));
     return { cursor: "crosshair", click, edit: ({ time }) => draw(...between(time, low ?? 0, high).map(meet)) };
   }
   return { ...panning, cursor: from.lane === "breath" ? "pointer" : "grab" };

@@ -11,11 +11,15 @@ export const length = (span) => span.end_s - span.start_s;
 export const middle = (span) => (span.start_s + span.end_s) / 2;
 export const holds = (span, time) => span.start_s <= time && time < span.end_s;
 export const overlaps = (one, other) => one.start_s < other.end_s && one.end_s > other.start_s;
-export const shared = (one, other) => Math.max(Math.min(one.end_s, other.end_s) - Math.max(one.start_s, other.start_s), 0);
+export const shared = (one, other) =>
+  Math.max(Math.min(one.end_s, other.end_s) - Math.max(one.start_s, other.start_s), 0);
 export const byStart = (one, other) => one.start_s - other.start_s;
 
 export function hull(spans) {
-  return { start_s: Math.min(...spans.map((span) => span.start_s)), end_s: Math.max(...spans.map((span) => span.end_s)) };
+  return {
+    start_s: Math.min(...spans.map((span) => span.start_s)),
+    end_s: Math.max(...spans.map((span) => span.end_s)),
+  };
 }
 
 /** What is left of a row without the time of the others. */

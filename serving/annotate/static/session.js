@@ -23,7 +23,9 @@ export class Session {
   }
 
   get selected() {
-    return this.time === null ? undefined : this.scene.breaths.find((breath) => holds(breath, this.dragged?.time ?? this.time));
+    return this.time === null
+      ? undefined
+      : this.scene.breaths.find((breath) => holds(breath, this.dragged?.time ?? this.time));
   }
 
   get handles() {
@@ -46,9 +48,8 @@ export class Session {
   }
 
   hover(time, handle) {
-    const before = this.hovered;
     Object.assign(this, { pointed: time, hovered: handle ? this.#indexOf(handle) : null });
-    if (before !== this.hovered) this.page.redraw();
+    this.page.redraw();
   }
 
   async goTo(time, width_s = undefined) {
@@ -71,6 +72,11 @@ export class Session {
     this.page.redraw();
   }
 
+  abandon() {
+    this.preview(null);
+    this.page.tell("These labels have just changed. Look at them, and try again.");
+  }
+
   /** Save what `make` does to a draft. Returns false if nobody has said who is labelling. */
   change(make) {
     const [name, { edit, time }] = [this.page.name(), this.#draft(make)];
@@ -85,8 +91,11 @@ export class Session {
   /** Change the selected breath, provided that it can be seen. */
   onBreath(make) {
     const breath = this.selected;
-    if (breath && this.view.detailed && overlaps(breath, this.view.goal)) return this.change((draft) => make(draft, breath));
-    this.page.tell(breath ? "The selected breath is out of view. Click one first." : "Click a breath first, or draw one.");
+    if (breath && this.view.detailed && overlaps(breath, this.view.goal))
+      return this.change((draft) => make(draft, breath));
+    this.page.tell(
+      breath ? "The selected breath is out of view. Click one first." : "Click a breath first, or draw one.",
+    );
     return false;
   }
 
@@ -101,7 +110,8 @@ export class Session {
   async acceptInView() {
     const { goal } = this.view;
     const seen = this.store.breaths.filter(({ start_s, end_s }) => start_s >= goal.start_s && end_s <= goal.end_s);
-    if (!this.view.detailed || seen.length > MOST_AT_ONCE) return this.page.tell(`Zoom in to ${MOST_AT_ONCE} breaths or fewer first.`);
+    if (!this.view.detailed || seen.length > MOST_AT_ONCE)
+      return this.page.tell(`Zoom in to ${MOST_AT_ONCE} breaths or fewer first.`);
     if (!seen.length || !this.change((draft) => seen.forEach((breath) => draft.review(breath)))) return;
     this.select(middle(seen.at(-1)));
     if (this.mode === "order") await this.view.show(seen.at(-1).end_s - length(goal) / 8, length(goal), true);
@@ -112,8 +122,13 @@ export class Session {
   async stepBreath(way) {
     const { store, view } = this;
     const near = this.time !== null && holds(view.goal, this.time);
-    const from = near ? (this.selected ?? { start_s: this.time, end_s: this.time }) : { start_s: view.goal.end_s, end_s: view.goal.start_s };
-    const found = way > 0 ? store.breaths.find((each) => middle(each) > from.end_s) : store.breaths.findLast((each) => middle(each) < from.start_s);
+    const from = near
+      ? (this.selected ?? { start_s: this.time, end_s: this.time })
+      : { start_s: view.goal.end_s, end_s: view.goal.start_s };
+    const found =
+      way > 0
+        ? store.breaths.find((each) => middle(each) > from.end_s)
+        : store.breaths.findLast((each) => middle(each) < from.start_s);
     if (!view.detailed || !found || Math.abs(middle(found) - middle(view.goal)) > length(view.goal) + DETAIL_S / 4) {
       return view.show(view.goal.start_s + (way * length(view.goal)) / 2, undefined, true);
     }
@@ -140,11 +155,18 @@ export class Session {
 
   /** Going forwards passes over cycles that have been reviewed meanwhile. */
   async stepItem(way) {
-    if (this.mode === "order") return this.view.show(this.view.goal.start_s + 0.8 * way * length(this.view.goal), undefined, true);
+    if (this.mode === "order")
+      return this.view.show(this.view.goal.start_s + 0.8 * way * length(this.view.goal), undefined, true);
     do {
       this.position = Math.min(Math.max(this.position + way, 0), this.items.length);
       if (this.item) await this.#visit();
-    } while (way > 0 && this.item && this.item.reason !== "random" && this.item.reason !== "missed" && this.selected?.reviewed);
+    } while (
+      way > 0 &&
+      this.item &&
+      this.item.reason !== "random" &&
+      this.item.reason !== "missed" &&
+      this.selected?.reviewed
+    );
     this.page.redraw();
   }
 
@@ -175,7 +197,10 @@ export class Session {
   /** Remove the effort that is chosen or under the pointer, or else the breath's own. */
   removeEffort() {
     const { handles } = this;
-    const candidates = [handles[this.hovered ?? this.chosen], ...handles.filter(({ effort }) => effort && holds(this.selected, middle(effort)))];
+    const candidates = [
+      handles[this.hovered ?? this.chosen],
+      ...handles.filter(({ effort }) => effort && holds(this.selected, middle(effort))),
+    ];
     const effort = candidates.find((handle) => handle?.effort)?.effort;
     if (effort) this.onBreath((draft, breath) => draft.replaceEffort(breath, effort, null));
     this.chosen = -1;
@@ -184,8 +209,11 @@ export class Session {
   /** A new breath starts at the pointer, or else in the middle of the selected one. */
   split() {
     if (!this.store.about.classes.includes("breath")) return;
-    if (this.pointed !== null && this.store.breaths.some((each) => holds(each, this.pointed))) this.select(this.pointed);
-    this.onBreath((draft, breath) => draft.split(breath, holds(breath, this.pointed ?? -1) ? this.pointed : middle(breath)));
+    if (this.pointed !== null && this.store.breaths.some((each) => holds(each, this.pointed)))
+      this.select(this.pointed);
+    this.onBreath((draft, breath) =>
+      draft.split(breath, holds(breath, this.pointed ?? -1) ? this.pointed : middle(breath)),
+    );
   }
 
   dissolve() {
@@ -214,7 +242,9 @@ export class Session {
   }
 
   #openIn(item) {
-    return item.reason === "random" && this.store.breaths.find((breath) => !breath.reviewed && holds(item, middle(breath)));
+    return (
+      item.reason === "random" && this.store.breaths.find((breath) => !breath.reviewed && holds(item, middle(breath)))
+    );
   }
 
   async #visit() {

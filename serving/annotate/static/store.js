@@ -3,12 +3,17 @@
 import { request } from "/shared/dom.js";
 import { clock } from "/shared/labels.js";
 import { assemble } from "./breaths.js";
-import { applied, overlaps, rounded } from "./rows.js";
+import { applied, keyOf, overlaps, rounded } from "./rows.js";
 
 // Reading and scoring days of signal, or saving a million rows, is slow on a small computer.
 const PATIENCE_MS = 30 * 60 * 1000;
 
-const toObject = ([start_s, end_s, label, labelled_by]) => ({ start_s: rounded(start_s), end_s: rounded(end_s), label, labelled_by });
+const toObject = ([start_s, end_s, label, labelled_by]) => ({
+  start_s: rounded(start_s),
+  end_s: rounded(end_s),
+  label,
+  labelled_by,
+});
 const toList = ({ start_s, end_s, label }) => [start_s, end_s, label];
 
 export class Store {
@@ -32,6 +37,17 @@ export class Store {
   /** Whether the labels of a span are here. */
   has({ start_s, end_s }) {
     return this.loaded !== null && this.loaded.start_s <= start_s && end_s <= this.loaded.end_s;
+  }
+
+  /** Stays the same for as long as the labels in a span do. NaN, which equals nothing, while an undo is under way. */
+  fingerprint(span) {
+    return this.travelling
+      ? NaN
+      : this.rows
+          .filter((each) => overlaps(each, span))
+          .map(keyOf)
+          .sort()
+          .join();
   }
 
   /** Fetch the labels of a span, once the edits before have been saved. */
@@ -70,6 +86,7 @@ export class Store {
 
   /** Undo or redo. Gives the span that has changed, if any has. */
   travel(way) {
+    this.travelling = true;
     return this.#inTurn(async () => {
       const [back, key] = [way === "undo" ? "redo" : "undo", this.history[way].at(-1)];
       if (!key) return null;
@@ -81,7 +98,7 @@ export class Store {
       this.#remember({ [way]: rest, [back]: [...this.history[back], undo] });
       await this.#fetch(this.loaded);
       return { start_s: span[0], end_s: span[1] };
-    });
+    }).finally(() => (this.travelling = false));
   }
 
   #inTurn(task) {
@@ -91,7 +108,10 @@ export class Store {
   async #fetch(span) {
     if (!span) return;
     const address = `/labels?from_s=${span.start_s}&to_s=${span.end_s}`;
-    const [{ rows, proposals = [], hints = [] }, progress] = await Promise.all([this.ask(address), this.ask("/progress")]);
+    const [{ rows, proposals = [], hints = [] }, progress] = await Promise.all([
+      this.ask(address),
+      this.ask("/progress"),
+    ]);
     Object.assign(this, { proposals: proposals.map(toObject), hints, progress, loaded: span });
     this.#show(this.pending.reduce(applied, rows.map(toObject)));
   }

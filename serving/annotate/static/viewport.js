@@ -76,7 +76,7 @@ export class Viewport {
   }
 
   async #catchUp() {
-    for (let goal; goal !== this.goal; ) {
+    for (let goal; goal !== this.goal;) {
       goal = this.goal;
       const around = (reach_s) => ({ start_s: goal.start_s - reach_s, end_s: goal.end_s + reach_s });
       const [width_s, detailed] = [length(goal), length(goal) <= DETAIL_S];

@@ -125,7 +125,8 @@ def _describe_patterns(clusters: pd.DataFrame, prolonged: pd.DataFrame) -> Itera
     if len(prolonged):
         longest = prolonged.iloc[0]
         yield (
-            f"{counted(len(prolonged), 'alarm')} lasted over {duration(_PROLONGED_S)}; the longest was "
+            f"{counted(len(prolonged), 'alarm')} lasted over {duration(_PROLONGED_S)}"
+            f"{'; the longest was' if len(prolonged) > 1 else ':'} "
             f"{longest['alarm']}, for {duration(longest['duration_s'])}."
         )
 

@@ -84,7 +84,7 @@ def audit_gases(
     table = pd.concat([kept, pd.DataFrame(added)], axis=1)
 
     findings = [
-        f"{counted((covered > 0).sum(), 'blood gas', 'blood gases')} of {len(table):,} had readings in the "
+        f"{(covered > 0).sum():,} of {counted(len(table), 'blood gas', 'blood gases')} had readings in the "
         f"{window_min:g} minutes that end 2 minutes before the gas."
     ]
     if thin := ((covered > 0) & (covered < _WELL_COVERED_PERCENT)).sum():
@@ -93,9 +93,9 @@ def audit_gases(
         began = f" The recording began at {ventilation.start_time:%Y-%m-%d %H:%M}." if ventilation.start_time else ""
         findings.append(f"Check the dates of the gases and the ventilator's clock.{began}")
     findings += [
-        f"Before the gases, the median of {name} ranged from {medians.min():.3g} to {medians.max():.3g}."
+        f"Before the gases, the mean of {name} ranged from {means.min():.3g} to {means.max():.3g}."
         for name in list(series)[:_PLOTTED]
-        if len(medians := table[f"{name}_median"].dropna()) > 1
+        if len(means := table[f"{name}_mean"].dropna()) > 1
     ]
     figure = _plot(table[table["covered_percent"] > 0], dict(list(series.items())[:_PLOTTED]))
     return AuditPart("Before the blood gases", tuple(findings), {"gas_windows": table}, figure)

@@ -18,6 +18,8 @@ _LOW_INFLATING_MBAR = 5
 _LEAK_BAND_PERCENT = 10
 # From here on the thesis found that expired volume falls short.
 _LARGE_LEAK_PERCENT = 50
+# A few such readings are breaths that were cut short, not a leak.
+_FEWEST_LEAKING = 10
 
 
 def audit_volume(ventilation: Ventilation) -> Analysis | None:
@@ -47,10 +49,12 @@ def audit_volume(ventilation: Ventilation) -> Analysis | None:
         "rise_time": rise_times(ventilation),
         "mandatory_and_supported": mandatory_and_supported(clean),
     }
+    # A log is sampled by time, not by inflation.
+    whole = "the time" if ventilation.from_log else "inflations"
     findings = (
         *_describe_basis(ventilation, figures, tables["volume_exclusions"]),
-        *_describe_volumes(figures["all"], used, ventilation.weight_kg),
-        *_describe_pressures(figures["all"]),
+        *_describe_volumes(figures["all"], used, ventilation.weight_kg, whole),
+        *_describe_pressures(figures["all"], whole),
         *_describe_breaths(tables["rise_time"], tables["mandatory_and_supported"], ventilation),
     )
     filled = {stem: table for stem, table in tables.items() if len(table)}
@@ -179,15 +183,15 @@ def _describe_basis(ventilation: Ventilation, figures: pd.DataFrame, exclusions:
         yield f"Volume guarantee was on, with a known target, for {duration(guaranteed_s)} of that."
 
 
-def _describe_volumes(figures: pd.Series, used: pd.DataFrame, weight_kg: float | None) -> Iterator[str]:
+def _describe_volumes(figures: pd.Series, used: pd.DataFrame, weight_kg: float | None, whole: str) -> Iterator[str]:
     kind = "Leak-compensated" if used["vt_mand_ml"].notna().any() else "Expired"
     if pd.notna(figures["median_volume_percent_of_target"]):
         yield (
             f"{kind} volume was a median {figures['median_volume_percent_of_target']:.0f}% of its target, and within a "
-            f"tenth of it in {figures['within_10_percent_of_target_percent']:.1f}% of inflations."
+            f"tenth of it in {figures['within_10_percent_of_target_percent']:.1f}% of {whole}."
         )
         leaking = used["volume_percent_of_target"][used["leak_percent"] >= _LARGE_LEAK_PERCENT].dropna()
-        if len(leaking):
+        if len(leaking) >= _FEWEST_LEAKING:
             yield (
                 f"While leak was {_LARGE_LEAK_PERCENT}% or more ({duration(used['duration_s'][leaking.index].sum())}), "
                 f"it was {leaking.median():.0f}% of its target."
@@ -198,27 +202,27 @@ def _describe_volumes(figures: pd.Series, used: pd.DataFrame, weight_kg: float |
         yield "Give --weight for volumes per kg, and to exclude impossibly large volumes."
     elif pd.notna(figures["under_4_ml_per_kg_percent"]):
         yield (
-            f"Expired volume was outside 4-6 mL/kg in {figures['outside_4_to_6_ml_per_kg_percent']:.1f}% of inflations "
+            f"Expired volume was outside 4-6 mL/kg in {figures['outside_4_to_6_ml_per_kg_percent']:.1f}% of {whole} "
             f"and outside 4-8 mL/kg in {figures['outside_4_to_8_ml_per_kg_percent']:.1f}%; "
             f"{figures['under_4_ml_per_kg_percent']:.1f}% were under 4 mL/kg."
         )
 
 
-def _describe_pressures(figures: pd.Series) -> Iterator[str]:
+def _describe_pressures(figures: pd.Series, whole: str) -> Iterator[str]:
     if pd.notna(figures["at_pmax_percent"]):
         yield (
             f"Pmax minus PIP was a median {figures['median_pmax_minus_pip_mbar']:.1f} mbar. PIP reached Pmax in "
-            f"{figures['at_pmax_percent']:.1f}% of inflations ({duration(figures['at_pmax_s'])})."
+            f"{figures['at_pmax_percent']:.1f}% of {whole} ({duration(figures['at_pmax_s'])})."
         )
     if figures["limited_by_pmax_s"] > 0:
         yield (
             f"Pmax held volume under {_LOW_VOLUME_PERCENT}% of its target in {figures['limited_by_pmax_percent']:.1f}% "
-            f"of inflations ({duration(figures['limited_by_pmax_s'])})."
+            f"of {whole} ({duration(figures['limited_by_pmax_s'])})."
         )
     if pd.notna(figures["median_inflating_mbar"]):
         yield (
             f"Inflating pressure (PIP minus PEEP) was a median {figures['median_inflating_mbar']:.1f} mbar, and under "
-            f"{_LOW_INFLATING_MBAR} mbar in {figures['inflating_under_5_mbar_percent']:.1f}% of inflations."
+            f"{_LOW_INFLATING_MBAR} mbar in {figures['inflating_under_5_mbar_percent']:.1f}% of {whole}."
         )
 
 
@@ -229,9 +233,9 @@ def _describe_breaths(rises: pd.DataFrame, supported: pd.DataFrame, ventilation:
     elif ventilation.result is not None:
         yield "Give --rise-time to compare the actual rise in pressure with the set one."
     for row in supported.itertuples():
-        name, unit = ("peak pressure", "mbar") if row.measure == "pip_mbar" else ("volume", "mL")
+        name, unit = ("Peak pressure", "mbar") if row.measure == "pip_mbar" else ("Volume", "mL")
         yield (
-            f"Breaths between mandatory inflations had a {name} of {row.supported:.1f} against {row.mandatory:.1f} "
-            f"{unit}, and the higher one in {row.minutes_supported_higher_percent:.0f}% of "
+            f"{name} was {row.mandatory:.1f} {unit} in mandatory inflations and {row.supported:.1f} in the breaths "
+            f"between them, where it was higher in {row.minutes_supported_higher_percent * row.minutes / 100:,.0f} of "
             f"{counted(row.minutes, 'minute')}."
         )

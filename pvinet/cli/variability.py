@@ -19,6 +19,7 @@ def variability(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Also write a table and a plot here.")] = None,
 ) -> None:
     """Measure the variability of a column: Poincaré, DFA, multifractal width and entropies."""
+    import numpy as np
     import pandas as pd
 
     from pvinet.io import parse_numbers, read_table
@@ -31,6 +32,9 @@ def variability(
         values = (parse_numbers(cells["end_s"]) - parse_numbers(cells["start_s"])).round(6).to_numpy()
     else:
         raise PvinetError(f"{table.name} has no column {column!r}. Choose from: {', '.join(map(repr, cells))}.")
+    # In `breaths.csv` these cycles are left out of every index.
+    if {"artefact", "start_s", "kind"} <= set(cells) and column != "artefact":
+        values = np.where(parse_numbers(cells["artefact"]) == 1, np.nan, values)
     figures = measure_variability(values)
     if figures["count"] < 3:
         raise PvinetError(f"Column {column!r} has {figures['count']} numbers. Variability needs 3, and DFA 100.")

@@ -17,6 +17,8 @@ from pvinet.scorer import Scorer
 _SHOWN, _CANDIDATES = 2, 10
 # A breath with one interaction teaches more than a slightly surer one with three.
 _COST_OF_ANOTHER_LABEL = 0.03
+# Among breaths that the detector is sure of, these show best where the delay is longest.
+_DELAYS, _SURE = ("late_trigger", "early_cycling", "late_cycling"), 0.9
 # For newborns; multiplied by the population's tempo.
 _HALF_WIDTH_S = 1.4
 
@@ -55,12 +57,11 @@ def span_to_read(result: Result, breath: pd.Series) -> Span:
 
 def clearest(result: Result, label: str, breaths: list[pd.Series], excerpts: Excerpts) -> list[Example]:
     """The first few candidates whose numbers bear the detector out, or else the first few."""
-    examples: list[Example] = []
-    for breath in breaths:
-        examples.append(_example(result, label, breath, excerpts))
-        if sum(example.borne_out for example in examples) == _SHOWN:
-            break
-    return [example for example in examples if example.borne_out] or examples[:_SHOWN]
+    examples = [_example(result, label, breath, excerpts) for breath in breaths]
+    borne_out = [example for example in examples if example.borne_out]
+    if label in _DELAYS:
+        borne_out.sort(key=lambda example: (example.case.breath[f"p_{label}"] < _SURE, -np.ptp(example.evidence.span)))
+    return (borne_out or examples)[:_SHOWN]
 
 
 def _example(result: Result, label: str, breath: pd.Series, excerpts: Excerpts) -> Example:

@@ -44,7 +44,8 @@ def write_report(result: Result, path: str | Path) -> None:
         overview, scorer = _from_tables(result), waveforms.scorer_of(result)
         excerpts = coming.result()
     further = sections.further_sections(result, recording, [excerpts[span] for span in oscillation], watch)
-    overview["findings"][1:1] = [(f"{part.title}.", part.news) for part in further if part.news]
+    # Before the last finding, which is on pvinet's alarms.
+    overview["findings"][-1:-1] = [(f"{part.title}.", part.news) for part in further if part.news]
     write_page(
         "report.html",
         Path(path),

@@ -144,7 +144,7 @@ def _emg(result: Result, recording: Recording) -> Iterator[Section]:
 def _audit(result: Result, recording: Recording) -> Iterator[Section]:
     if recording.log is not None:
         for analysis in audit.audit_result(result):
-            yield _section(analysis)
+            yield replace(_section(analysis), news=analysis.findings[0] if "alarm_types" in analysis.tables else "")
 
 
 def _transport(result: Result, recording: Recording) -> Iterator[Section]:

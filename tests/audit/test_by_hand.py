@@ -130,7 +130,7 @@ def test_the_command_writes_guarded_tables_and_clears_stale_ones(cli, export, tm
     (tmp_path / "out" / "rise_time.csv").write_text("of another infant")
     done = cli("audit", export, "--out", tmp_path / "out", "--weight", 2, "--gases", tmp_path / "gases.csv")
     assert done.returncode == 0, done.stderr
-    assert "PIP reached Pmax in 8.6% of inflations (100 s)" in done.stdout
+    assert "PIP reached Pmax in 8.6% of the time (100 s)" in done.stdout
     written = {path.name for path in (tmp_path / "out").iterdir()}
     assert {"volume_guarantee.png", "alarm_types.png", "gas_windows.png"} <= written
     assert "rise_time.csv" not in written

@@ -136,3 +136,10 @@ def test_what_cannot_be_analysed_says_why_and_writes_nothing(cli, tmp_path, argu
     assert done.returncode == 2
     assert remedy in done.stderr
     assert not (tmp_path / "out").exists()
+
+
+def test_variability_leaves_out_the_artefact_of_a_breath_table(cli, tmp_path):
+    rows = [f"{index},backup,{int(volume == 90)},{volume}" for index, volume in enumerate([4, 5, 90, 6, 5])]
+    (tmp_path / "breaths.csv").write_text("\n".join(["start_s,kind,artefact,vte_ml", *rows]))
+    done = cli("variability", tmp_path / "breaths.csv", "--column", "vte_ml")
+    assert done.stdout.split()[:4] == ["count", "4", "mean", "5"]

@@ -103,7 +103,8 @@ def read_manifest(path: str | Path, *, need_recordings: bool = True) -> list[Ent
     if table.empty:
         raise PvinetError(f"{path} lists no recordings. Add a row for each.")
     weights = parse_numbers(table["weight_kg"]) if "weight_kg" in table else pd.Series(np.nan, table.index)
-    entries, lines = [], {}
+    entries = []
+    lines: dict[Path, object] = {}
     for line, row in table.iterrows():
         try:
             entry = _entry(path.parent, {str(name): from_cell(cell) for name, cell in row.items()}, weights[line])

@@ -31,7 +31,8 @@ class Outcomes(NamedTuple):
     wrong_cause: int = 0  # missed episodes during which another alarm sounded
 
     def where(self, chosen: np.ndarray) -> "Outcomes":
-        return self._make([*(column[chosen] for column in self[:-1]), self.wrong_cause])
+        span_s, true, found, probability, error_s = (column[chosen] for column in self[:-1])
+        return Outcomes(span_s, true, found, probability, error_s, self.wrong_cause)
 
 
 @dataclass(frozen=True, eq=False)

@@ -142,7 +142,7 @@ def _efforts(drive: np.ndarray, kind: _Signal, tempo: float) -> np.ndarray:
     efforts = []
     for start, end in pairwise(edges):
         piece = drive[start:end]
-        top = piece.argmax()
+        top = int(piece.argmax())
         resting = np.flatnonzero(piece[:top] <= max(piece[: top + 1].min(), 0) + kind.onset)
         if len(resting):
             efforts.append((start + resting[-1] + 1, start + _final_fall(piece, top)))

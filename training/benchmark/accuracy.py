@@ -80,9 +80,8 @@ def run(settings: Settings) -> Section:
         "![F1 of each method and class on simulated infants](f1.png)",
         *(f"### {title}: F1\n\n{_f1_table(found[cohort])}" for cohort, title in _TITLES.items()),
         "### Passive infants",
-        f"In {figure_of(passive[CNN], 'inflation', 'true'):,.0f} inflations of {sizes.passive} infants of held-out "
-        f"structure who make no effort, the CNN sees {false_efforts[CNN]:.2f} efforts per 100 inflations and the rules "
-        f"{false_efforts[RULES]:.2f}.",
+        f"Efforts that are seen in {sizes.passive} infants of held-out structure who make none.",
+        _passive_table(passive),
         "### Key points",
         "The share found within 150 ms, and the mean absolute error of those.",
         _key_point_table(found),
@@ -151,6 +150,14 @@ def _f1_table(found: Evaluations) -> str:
     return table(["Class", "Cases", *found], rows)
 
 
+def _passive_table(passive: Evaluations) -> str:
+    rows = []
+    for name, evaluation in passive.items():
+        false = [comparison.counts("effort")[2] for comparison in evaluation.comparisons]
+        rows.append((name, number(false_efforts_per_100(evaluation), 2), np.count_nonzero(false), max(false)))
+    return table(("Method", "Per 100 inflations", "Infants with any", "Most in one infant"), rows)
+
+
 def _key_point_table(found: dict[str, Evaluations]) -> str:
     columns = {f"{_TITLES[cohort]}, {name}": found[cohort][name] for cohort in found for name in (CNN, RULES)}
     rows = [
@@ -208,7 +215,7 @@ def _shares_table(found: dict[str, Evaluations]) -> str:
 
 
 def _metrics(cohort: str, found: Evaluations) -> dict[str, float]:
-    metrics = {}
+    metrics: dict[str, float] = {}
     for name, evaluation in found.items():
         figures = {f"{label}_f1": f1 for label, f1 in evaluation.scores["f1"].items() if label not in KEY_POINTS}
         figures["mean_interaction_f1"] = evaluation.mean_f1()[0]

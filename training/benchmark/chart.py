@@ -26,5 +26,5 @@ def f1_chart(cohorts: Mapping[str, Mapping[str, Evaluation]]) -> Figure:
             axis.plot(scores["f1"], heights, marker, color=colour, markersize=4.5, label=name)
         axis.set(xlim=(-0.02, 1.02), ylim=(len(_LABELS) - 0.5, -0.5), xlabel="F1", title=cohort)
         axis.set_yticks(range(len(_LABELS)), _LABELS)
-    axes[0].legend(loc="upper left", frameon=False, fontsize=9)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
     return figure

@@ -54,7 +54,7 @@ def _run_parts(parts: Sequence[str], model: str | None, data: Path | None, quick
     from training.benchmark import page
     from training.benchmark.targets import count_verdicts
 
-    metrics = {}
+    metrics: dict[str, float] = {}
     for name in parts:
         typer.echo(f"Measuring {name} ...")
         start = time.perf_counter()

@@ -7,6 +7,7 @@ from contextlib import redirect_stdout
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib.util import find_spec
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,7 +23,7 @@ ABSENT = "Ventiliser is not installed, so it was left out. To add it: `pip insta
 
 # Ventiliser gives every breath pressure key points. Only those that rise this far over PEEP are held against it.
 _INFLATING_MBAR = 1.0
-_CHOICES = {
+_CHOICES: dict[str, dict[str, tuple[Any, ...]]] = {
     "neonatal": {"flow_l_per_min": (0.025, 0.05, 0.1, 0.2), "merge_leak": (0.66, 0.9, np.inf), "window": (3, 5)},
     "adult": {"flow_l_per_min": (1, 2, 4, 6, 9), "merge_leak": (0.66, 0.9, np.inf), "window": (3, 6, 10)},
 }

@@ -76,8 +76,9 @@ class _Runner:
         return timings[len(timings) // 2]
 
     def score(self, path: Path, name: str, once: bool = False) -> Timing:
-        choice = {RULES: ("--detector", "rules"), CNN: ("--model", self.model), _INT8: ("--model", self.int8_model)}
-        return self.pvinet(["score", path, "--out", self.out, *choice[name]], once)
+        model = str(self.int8_model if name == _INT8 else self.model)
+        choice = ("--detector", "rules") if name == RULES else ("--model", model)
+        return self.pvinet(["score", path, "--out", self.out, *choice], once)
 
     def breaths(self) -> int:
         """In the recording that was scored last."""

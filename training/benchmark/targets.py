@@ -49,7 +49,8 @@ def figure_of(evaluation: Evaluation, label: str, name: str = "f1") -> float:
 
 
 def f1_cell(evaluation: Evaluation, label: str) -> str:
-    return with_interval(*(figure_of(evaluation, label, name) for name in ("f1", "f1_low", "f1_high")))
+    f1, low, high = (figure_of(evaluation, label, name) for name in ("f1", "f1_low", "f1_high"))
+    return with_interval(f1, low, high)
 
 
 def _verdict(value: float, met: bool) -> bool | None:

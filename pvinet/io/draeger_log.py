@@ -19,7 +19,7 @@ from pvinet.io.draeger import of_kind
 from pvinet.io.header import HEAD_ROWS, is_blank
 from pvinet.io.layout import Head, split_head
 from pvinet.io.limits import MAX_SPAN_DAYS, MAX_TITLE_LINES
-from pvinet.io.lines import LineBuffer, text_line, text_lines
+from pvinet.io.lines import LineBuffer, garbled_lines, text_line, text_lines
 from pvinet.io.log_tables import changes, long, read_numbers, wide
 from pvinet.io.sources import Source, naming
 from pvinet.io.stamps import DAY_S
@@ -60,6 +60,7 @@ _MODES = {
 }  # fmt: skip
 # The rows that describe one action, such as a mode and its "/VG", are logged within this time.
 _TOGETHER_S = 1.0
+_GARBLED = "Rows whose text is in an unknown code page, and is garbled until the file is saved as UTF-8"
 _SPOILT = "Slow files whose 'Time [ms]' is rounded or in another unit, as after saving in a spreadsheet, skipped"
 
 Event = tuple[float, dict[str, str]]
@@ -123,6 +124,7 @@ class _SlowReader:
         events = []
         for head, block in self._blocks(files, kind):
             names = [_key(column.name) for column in head.columns]
+            self.problems[_GARBLED] += len(garbled_lines(block))
             for line in text_lines(block):
                 row = dict(zip(names, (cell.strip() for cell in split_cells(line, head.separator)), strict=False))
                 if not is_blank(line) and _key(row.get("timems", "")) != "timems":
@@ -221,10 +223,11 @@ def _epoch_column(head: Head) -> Column:
 
 
 def _has_epoch(head: Head) -> bool:
-    """Whether any of the first stamps has all 13 digits. A spreadsheet saves them as 1.55135E+12."""
+    """Whether any of the first stamps is in milliseconds with all 13 digits. A spreadsheet saves 1.55135E+12."""
     index = _epoch_column(head).index
-    stamps = [row[index].lower().partition("e")[0] for row in head.rows if index < len(row)]
-    return not stamps or any(sum(map(str.isdigit, stamp)) >= 13 for stamp in stamps)
+    stamps = [row[index].lower() for row in head.rows if index < len(row)]
+    whole = (stamp for stamp in stamps if sum(map(str.isdigit, stamp.partition("e")[0])) >= 13)
+    return not stamps or any((to_number(stamp, None) or 0) >= 1e12 for stamp in whole)
 
 
 def _by_second(measured: pd.DataFrame) -> pd.DataFrame:

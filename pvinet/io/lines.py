@@ -1,6 +1,7 @@
 """From bytes in any encoding, arriving in any pieces, to blocks of whole lines."""
 
 import codecs
+import re
 
 from pvinet.errors import PvinetError
 from pvinet.io.limits import MAX_LINE_BYTES
@@ -13,6 +14,8 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _BYTES_TO_TELL_ENCODING = 8
+# Western words hardly have three accents in a row, as other scripts do, or a letter that is UTF-8.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|(?:[\x80-\xff][!-~]?){5}|\xc3[\x80-\xbf]")
 
 
 class LineBuffer:
@@ -41,6 +44,8 @@ class LineBuffer:
             _, newline, data = data.partition(b"\n")
             self._discarding = not newline
         end = data.rfind(b"\n") + 1
+        if end == len(data) and not self._rest:
+            return data
         lines = b"".join([self._rest, memoryview(data)[:end]]) if end else b""
         self._rest = data[end:] if end else self._rest + data
         if len(self._rest) > MAX_LINE_BYTES:
@@ -100,6 +105,12 @@ def text_line(line: bytes) -> str:
         return line.decode()
     except UnicodeDecodeError:
         return line.decode("cp1252", "replace")
+
+
+def garbled_lines(block: bytes) -> list[int]:
+    """The numbers, from 1, of the lines that are not UTF-8 and do not look like Windows-1252."""
+    lines = enumerate([] if block.isascii() else block.split(b"\n"), 1)
+    return [number for number, line in lines if _NOT_WESTERN.search(line) and text_line(line).encode() != line]
 
 
 def _marked_encoding(start: bytes) -> str | None:

@@ -33,8 +33,7 @@ class RunBuilder:
         """The samples that these rows settle."""
         if not len(numbers):
             return []
-        steps = np.diff(numbers, prepend=self._last)
-        if (steps == 1).all():
+        if numbers[0] == self._last + 1 and (numbers[1:] - numbers[:-1] == 1).all():
             return [self._extend(values)]
         numbers = np.maximum.accumulate(np.maximum(numbers, max(self._last, 0)))
         breaks = np.flatnonzero(np.diff(numbers, prepend=self._last) > LONGEST_PADDED_GAP).tolist()

@@ -16,6 +16,7 @@ from pvinet.io.limits import HARMLESS_UNPACKED_BYTES, MAX_PACKING_RATIO, MAX_UNP
 
 # Large enough to spread the cost of NumPy's calls, small enough to stay in the processor's cache between them.
 BLOCK_BYTES = 2_000_000
+_USUAL_LINE_BYTES = 1_000
 ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _GZIP = b"\x1f\x8b"
 DAMAGED = (
@@ -47,7 +48,7 @@ class Source:
                 raw.seek(0)
                 stream = gzip.GzipFile(fileobj=raw) if packed else raw
                 unpacked = 0
-                while block := stream.read(size):
+                while block := stream.read(size if packed or self.path is None else _to_line_end(raw, size)):
                     unpacked += len(block)
                     share = min(1.0, raw.tell() / max(self.size, 1))
                     if packed or self.path is None:
@@ -80,6 +81,17 @@ class Source:
     def on_disk(self) -> Path | None:
         """The path, if a library can read the content from it directly."""
         return self.path if self.path and not self.is_gzip() else None
+
+
+def _to_line_end(file: IO[bytes], size: int) -> int:
+    """A little more than a large size, if a line ends there: a block of whole lines need not be copied."""
+    if size < BLOCK_BYTES:
+        return size
+    position = file.tell()
+    file.seek(position + size)
+    more = len(file.readline(_USUAL_LINE_BYTES))
+    file.seek(position)
+    return size + more
 
 
 def file_source(path: Path) -> Source:

@@ -3,7 +3,6 @@
 import csv
 import io
 import math
-import re
 from collections import Counter
 from collections.abc import Sequence
 from datetime import datetime, timedelta
@@ -16,7 +15,7 @@ from pvinet.errors import PvinetError
 from pvinet.io.cells import decimal_mark, is_number, shown, to_number
 from pvinet.io.layout import too_wide
 from pvinet.io.limits import MAX_COLUMNS, MAX_SHEET_CELLS, MAX_TABLE_BYTES
-from pvinet.io.lines import LineBuffer, text_line, text_lines
+from pvinet.io.lines import LineBuffer, garbled_lines, text_lines
 from pvinet.io.sources import ZIP, file_source, naming
 from pvinet.io.stamps import SPREADSHEET_DAYS, SPREADSHEET_EPOCH, possible_orders, split_stamp, to_datetime
 from pvinet.io.workbook import is_workbook, sheets
@@ -24,8 +23,6 @@ from pvinet.io.workbook import is_workbook, sheets
 Row = tuple[int, list[str]]
 # The separator and the header are judged by this many lines.
 _HEAD_LINES = 60
-# Western words hardly have three accents in a row, as other scripts do, or a letter that is UTF-8.
-_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|(?:[\x80-\xff][!-~]?){5}|\xc3[\x80-\xbf]")
 
 
 def read_table(
@@ -125,9 +122,8 @@ def _lines(content: bytes, encoding: str | None) -> list[str]:
     """Here text is data, such as paths and patients' names, so it must not be garbled."""
     buffer = LineBuffer(encoding, strict=True)
     block = buffer.feed(content, final=True) + buffer.unfinished_line + b"\n"
-    for number, line in enumerate([] if block.isascii() else block.split(b"\n"), 1):
-        if _NOT_WESTERN.search(line) and text_line(line).encode() != line:
-            raise PvinetError(f"Line {number} is neither UTF-8 nor Western European text. Save the table as CSV UTF-8.")
+    if garbled := garbled_lines(block):
+        raise PvinetError(f"Line {garbled[0]} is neither UTF-8 nor Western European text. Save the table as CSV UTF-8.")
     return text_lines(block)
 
 

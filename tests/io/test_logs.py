@@ -139,7 +139,7 @@ def test_info_prints_names_as_text(cli, save):
     assert "\x1b" not in said.stdout
 
 
-@pytest.mark.parametrize("respell", ["{:.5E}".format, lambda ms: f"{ms // 1000}"], ids=["rounded", "seconds"])
+@pytest.mark.parametrize("respell", ["{:.5E}".format, lambda ms: f"{ms / 1000}"], ids=["rounded", "seconds"])
 def test_slow_stamps_that_a_spreadsheet_spoilt_are_not_believed(export, save, respell):
     header, *lines = exports.draeger_slow()["AlarmState"]
     save([header, *(respell(int(line[:13])) + line[13:] for line in lines)], f"{FIRST}slow_AlarmState.csv")
@@ -155,3 +155,8 @@ def test_slow_columns_in_any_order_and_unreadable_cells_are_counted(save):
     assert rows(log.measurements[["time_s", "pip_mbar"]]) == [(0, None), (1, 19)]
     assert log.start_time.utcoffset() == START.utcoffset()
     assert log.notes == ("Measurements that are not a number, left as missing: 1.",)
+
+
+def test_alarm_names_in_another_code_page_get_a_note(save):
+    lines = [line.replace("Tube obstructed", "Трубка закупорена") for line in exports.draeger_slow()["AlarmState"]]
+    assert "code page" in read_log(save(lines, f"{FIRST}slow_AlarmState.csv", "cp1251")).notes[0]

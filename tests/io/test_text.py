@@ -8,7 +8,7 @@ import pytest
 
 import pvinet
 from pvinet.errors import PvinetError
-from pvinet.io import read_channels
+from pvinet.io import read_channels, sources
 from tests.io import exports
 from tests.io.exports import HEADER, assert_is_wave, table
 
@@ -284,3 +284,10 @@ def test_signals_without_pressure_or_flow(save):
     )
     assert (list(signals.channels), signals.start_time, signals.channels["x"].rate_hz) == (["x", "y"], start, 2000)
     np.testing.assert_array_equal(signals.channels["x"].values, np.arange(2000) / 2000)
+
+
+@pytest.mark.parametrize(("encoding", "end"), [("utf-8", "\r\n"), ("utf-8", "\r"), ("utf-16", "\n")])
+def test_a_file_of_many_blocks(save, monkeypatch, encoding, end):
+    monkeypatch.setattr(sources, "BLOCK_BYTES", 1001)
+    monkeypatch.setattr(sources.Source.blocks, "__defaults__", (1001,))
+    assert_is_wave(pvinet.read(save(end.join(table()) + end, encoding=encoding)))

@@ -23,10 +23,11 @@ class RulesDetector:
     """See `pvinet.detector.Detector`."""
 
     def __init__(self, population: str, thresholds: Thresholds) -> None:
-        self._population, self._thresholds = population, thresholds
+        self._thresholds = thresholds
         self._marker = Marker(population, thresholds)
         self._reader = SpanReader(population, thresholds)
-        self.before, self.after = self._reader.before, self._reader.after
+        self._rules = interactions.Rules(population, thresholds)
+        self.before = self.after = self._reader.context
 
     def mark(self, pressure: np.ndarray, flow: np.ndarray) -> np.ndarray:
         return self._marker.push(pressure, flow)
@@ -36,14 +37,14 @@ class RulesDetector:
 
     def judge(self, window: Window, spans: np.ndarray) -> Findings:
         read = self._reader.read(window.pressure, window.flow, window.marks, spans)
-        margins, evidence = interactions.judge(read.signs, spans, self._population, self._thresholds)
+        triggered, margins = self._rules.judge(read.signs, spans)
         return Findings(
             read.key_points,
             interactions.confidence(read.signs["swing_mbar"] / self._thresholds.inflating_mbar),
-            read.signs["triggered"] > 0,
+            triggered,
             interactions.confidence(margins),
             margins >= 1,
-            evidence,
+            interactions.evidence(read.signs, spans),
             read.effort,
             lambda: read.muscle_pressure,
         )

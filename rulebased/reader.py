@@ -4,101 +4,178 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rulebased import effort as efforts
+from rulebased.cuts import CUTS, Cuts
 from rulebased.cycles import ARTEFACT, DROP, END, HFOV, INFLATION, INSPIRATION_END, RISE, START, TEMPO, UNASSISTED
-from rulebased.effort import fit_mechanics, samples
+from rulebased.effort import TRIGGERING_S, find_efforts
 from rulebased.kernels import kernel, subroutine
 from rulebased.labels import KEY_POINTS, RATE_HZ
 from rulebased.leak import ML_PER_SAMPLE, new_leak, observe_span
+from rulebased.mechanics import fit_mechanics, new_mechanics, resisted
 from rulebased.records import Record, record
-from rulebased.signs import SIGNS, measure_signs
-from rulebased.states import flow_points, pressure_points
+from rulebased.signs import PERIODS, SIGNS, cycling_signs, expiration_signs, inflation_signs, read_clock
+from rulebased.states import LONGEST_CYCLE, flow_points, pressure_points
 from rulebased.thresholds import Thresholds
+from rulebased.traces import Traces, lowest, samples
 
-_BEFORE_S = 0.3
-_AFTER_S = 0.3
+# Times are for newborns, and are multiplied by the tempo.
+# Read on either side of a span: an effort begins before its cycle, and may outlast it.
+_CONTEXT_S = 0.3
+# Pressure has settled this long after cycling.
+_SETTLING_S = 0.15
+# The time constant that smooths muscle pressure, in samples.
+_MUSCLE_SMOOTHING = 0.7
+# Efforts are weighed against the lung's usual recoil, which is taken to be at least this.
+_LEAST_RECOIL_MBAR = 2.0
 
 
 class Reading(NamedTuple):
-    key_points: np.ndarray
-    signs: np.ndarray
-    effort: np.ndarray
-    muscle_pressure: np.ndarray
+    """What `SpanReader.read` finds. The last two are per sample, from the first span's start to the last one's end."""
+
+    key_points: np.ndarray  # spans by KEY_POINTS
+    signs: np.ndarray  # per span, of type SIGNS
+    effort: np.ndarray  # above zero in an effort
+    muscle_pressure: np.ndarray  # mbar
 
 
 class SpanReader:
+    """Reads one stretch of signal. It looks `context` samples to either side of a span."""
+
     def __init__(self, population: str, limits: Thresholds) -> None:
         tempo = TEMPO[population]
-        self.before, self.after = int(_BEFORE_S * tempo * RATE_HZ), int(_AFTER_S * tempo * RATE_HZ)
+        self.context = int(_CONTEXT_S * tempo * RATE_HZ)
+        self._limits, self._cuts = limits, CUTS[population]
+        # The span that is being read is `start` to `end`; its traces reach from `first` to `last`. `ease` is outward
+        # over inward conductance, `painted` the samples of effort that the last span ended with.
         self._state = state = record(
-            " ".join(["tempo peep cycles stacked", efforts.MECHANICS_FIELDS, *limits._fields]),
-            "before after first last start end rise drop inspiration_end next_rise followed leading gap",
+            "tempo peep peep_weight recoil peak_flow ease eased top",
+            "context first last start end rise drop inspiration_end next_rise followed painted stop period since_rise",
         )
-        state["tempo"], state["before"], state["after"] = tempo, self.before, self.after
-        state["resistance"], state["elastance"] = (2.0, 1.0) if tempo == 1 else (0.2, 0.025)
-        for name, value in limits._asdict().items():
-            state[name] = value
-        self._leak = new_leak(tempo, limits.moving_l_per_min)
+        state["tempo"], state["context"], state["ease"] = tempo, self.context, 0.8
+        self._leak, self._lung = new_leak(tempo, limits.moving_l_per_min), new_mechanics(population)
+        self._periods = np.zeros(PERIODS, np.int64)
 
     def read(self, pressure: np.ndarray, flow: np.ndarray, marks: np.ndarray, spans: np.ndarray) -> Reading:
-        start, end = spans[0, START], spans[-1, END]
+        """Read the next spans: rows as in `rulebased.cycles`, with positions that index the signals."""
         points, signs = np.full((len(spans), len(KEY_POINTS)), np.nan), np.zeros(len(spans), SIGNS)
-        effort, muscle = np.full(len(flow), -1.0), np.zeros(len(flow))
-        _read(effort[start:end], pressure, flow, marks, spans, self._state, self._leak, points, signs, effort, muscle)
-        return Reading(points, signs, effort[start:end], muscle[start:end])
+        whole = Reading(points, signs, np.full(len(flow), -1.0), np.zeros(len(flow)))
+        traces, memory = Traces(*np.empty((4, len(flow)))), (self._state, self._leak, self._lung, self._periods)
+        _read(flow, pressure, marks, spans, traces, whole, self._limits, self._cuts, *memory)
+        judged = slice(spans[0, START], spans[-1, END])
+        return whole._replace(effort=whole.effort[judged], muscle_pressure=whole.muscle_pressure[judged])
 
 
 @kernel
-def _read(cost, pressure, flow, marks, spans, states, leaks, points, signs, effort, out):  # type: ignore
-    s, leak = states[0], leaks[0]
-    n = len(flow)
-    lift, lung, volume, muscle = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
-    runs = np.empty((4096, 2), np.int64)
+def _read(
+    flow: np.ndarray,
+    pressure: np.ndarray,
+    marks: np.ndarray,
+    spans: np.ndarray,
+    x: Traces,
+    out: Reading,
+    limits: Thresholds,
+    cuts: Cuts,
+    states: np.ndarray,
+    leaks: np.ndarray,
+    lungs: np.ndarray,
+    periods: np.ndarray,
+) -> None:
+    s, leak, lung = states[0], leaks[0], lungs[0]
+    runs = np.empty((LONGEST_CYCLE, 2), np.int64)
     for k in range(len(spans)):
-        start, end, rise, drop = spans[k, START], spans[k, END], spans[k, RISE], spans[k, DROP]
-        inspiration_end = spans[k, INSPIRATION_END]
-        first, last = max(start - s["before"], 0), min(end + s["after"], n)
-        s["first"], s["last"], s["start"], s["end"], s["rise"], s["drop"] = first, last, start, end, rise, drop
-        s["inspiration_end"] = inspiration_end
-        seen = 0
-        for i in range(start, end):
-            seen |= int(marks[i])
-        readable = not seen & (ARTEFACT | HFOV)
-        s["followed"], s["next_rise"] = 0, last
-        for i in range(end, last):
-            if marks[i] & (INFLATION | UNASSISTED):
-                s["followed"] = 1
-            if marks[i] & INFLATION:
-                s["next_rise"] = i
-                break
-        if readable and inspiration_end >= 0 and last > end:
-            observe_span(leak, pressure, flow, start, inspiration_end + samples(s, 0.15), end)
-        total = 0.0
-        for i in range(first, last):
-            a, b = max(i - 1, first), min(i + 1, last - 1)
-            p = (pressure[a] + 2 * pressure[i] + pressure[b]) / 4
-            lung[i] = (flow[a] + 2 * flow[i] + flow[b]) / 4 - leak["offset"] - leak["conductance"] * p
-            total += lung[i] * ML_PER_SAMPLE
-            lift[i], volume[i] = p, total
-        weights = level = 0.0
-        for i in range(min(max(inspiration_end + samples(s, 0.15), start), end - 1), end):
-            weights += 1
-            level += lift[i]
-        if readable and end - inspiration_end > samples(s, 0.2) or s["cycles"] == 0:
-            s["cycles"] += 1
-            s["peep"] += max(0.3, 1 / s["cycles"]) * (level / weights - s["peep"])
-        base = volume[start]
-        for i in range(first, last):
-            lift[i] -= s["peep"]
-            volume[i] -= base
-        if rise >= 0 and readable:
-            fit_mechanics(s, lift, lung, volume, rise, drop, first, end)
-        for i in range(first, last):
-            muscle[i] = s["elastance"] * volume[i] + s["resistance"] * lung[i] - lift[i]
-        for i in range(start, end):
-            out[i] = muscle[i]
-        if inspiration_end >= 0:
-            flow_points(lung, start, inspiration_end, end, s["moving_l_per_min"], runs, points[k])
+        readable = _enter(s, spans[k], marks)
+        start, end, rise, inspiration_end, sign = s["start"], s["end"], s["rise"], s["inspiration_end"], out.signs[k]
+        # A cycle that the end of the signal cut short has not given back its gas.
+        if readable and inspiration_end >= 0 and s["last"] > end:
+            observe_span(leak, pressure, flow, start, inspiration_end + samples(s, _SETTLING_S), end)
+        _trace(s, x, pressure, flow, leak, lung["peak_flow"], readable)
+        if readable and rise >= 0:
+            fit_mechanics(lung, s, x, limits.moving_l_per_min)
+        _estimate_muscle(s, x, lung, out.muscle_pressure)
         if rise >= 0:
-            pressure_points(lift, rise, drop, end, 0.0, runs, points[k])
-        measure_signs(s, signs[k], lift, lung, volume, muscle, effort)
+            read_clock(s, sign, periods)
+        find_efforts(s, x, sign, out.effort, limits, cuts)
+        if inspiration_end >= 0:
+            flow_points(x.flow, start, inspiration_end, end, limits.moving_l_per_min, runs, out.key_points[k])
+        if rise >= 0:
+            pressure_points(x.lift, rise, s["drop"], end, runs, out.key_points[k])
+            inflation_signs(s, x, flow, sign, limits, cuts)
+            cycling_signs(s, x, lung, sign, limits)
+            expiration_signs(s, x, lung, out.effort, sign, limits, cuts)
+            if sign["opening"] < 1 or sign["timed"]:
+                for i in range(PERIODS - 1):
+                    periods[i] = periods[i + 1]
+                periods[-1] = s["period"]
+
+
+@subroutine
+def _enter(s: Record, span: np.ndarray, marks: np.ndarray) -> bool:
+    """Make this the span that is being read. False if it holds signal that nothing should be learnt from."""
+    start, end, rise = span[START], span[END], span[RISE]
+    s["start"], s["end"], s["rise"], s["drop"], s["inspiration_end"] = (
+        start,
+        end,
+        rise,
+        span[DROP],
+        span[INSPIRATION_END],
+    )
+    s["first"], s["last"] = max(start - s["context"], 0), min(end + s["context"], len(marks))
+    s["period"] = s["since_rise"] + rise - start
+    s["since_rise"] = end - rise if rise >= 0 else s["since_rise"] + end - start
+    s["followed"], s["next_rise"] = 0, s["last"]
+    for i in range(end, s["last"]):
+        if marks[i] & (INFLATION | UNASSISTED):
+            s["followed"] = 1
+        if marks[i] & INFLATION:
+            s["next_rise"] = i
+            break
+    seen = 0
+    for i in range(start, end):
+        seen |= int(marks[i])
+    return not seen & (ARTEFACT | HFOV)
+
+
+@subroutine
+def _trace(
+    s: Record, x: Traces, pressure: np.ndarray, flow: np.ndarray, leak: Record, peak_flow: float, readable: bool
+) -> None:
+    """Fill lift, flow and volume, and bring PEEP up to date: the pressure in expiration, most where flow is least."""
+    first, last, offset, conductance = s["first"], s["last"], leak["offset"], leak["conductance"]
+    lift, lung_flow, volume, total = x.lift, x.flow, x.volume, 0.0
+    for i in range(first, last):
+        before, after = max(i - 1, first), min(i + 1, last - 1)
+        lift[i] = (pressure[before] + 2 * pressure[i] + pressure[after]) / 4
+        lung_flow[i] = (flow[before] + 2 * flow[i] + flow[after]) / 4 - offset - conductance * lift[i]
+        total += lung_flow[i] * ML_PER_SAMPLE
+        volume[i] = total
+    if s["peep_weight"] == 0:
+        s["peep"] = lift[lowest(lift, first, last)]
+    weights = level = 0.0
+    for i in range(max(s["inspiration_end"] + samples(s, _SETTLING_S), s["start"]), s["end"], 2):
+        busy = 5 * lung_flow[i] / peak_flow
+        weight = 1 / (1 + busy * busy)
+        weights, level = weights + weight, level + weight * lift[i]
+    if readable and weights > 0:
+        s["peep_weight"] = 0.6 * s["peep_weight"] + weights
+        s["peep"] += (level - weights * s["peep"]) / s["peep_weight"]
+    peep, base = s["peep"], volume[s["start"]]
+    for i in range(first, last):
+        lift[i] -= peep
+        volume[i] -= base
+
+
+@subroutine
+def _estimate_muscle(s: Record, x: Traces, lung: Record, shown: np.ndarray) -> None:
+    """The volume that the lung began with is unknown, so muscle pressure counts from its low before the breath."""
+    muscle, elastance, resistance = x.muscle, lung["elastance"], lung["resistance"]
+    outward_resistance, follow = resistance / min(max(s["ease"], 0.3), 1.3), 1 / (1 + _MUSCLE_SMOOTHING * s["tempo"])
+    for i in range(s["first"], s["last"]):
+        drag = resisted(lung, x.flow[i]) * (resistance if x.flow[i] > 0 else outward_resistance)
+        raw = elastance * x.volume[i] + drag - x.lift[i]
+        muscle[i] = raw if i == s["first"] else muscle[i - 1] + follow * (raw - muscle[i - 1])
+    anchor = max(s["rise"], s["start"])
+    rest = muscle[lowest(muscle, max(min(s["start"], anchor - samples(s, TRIGGERING_S)), s["first"]), anchor + 1)]
+    for i in range(s["first"], s["last"]):
+        muscle[i] -= rest
+    for i in range(s["start"], s["end"]):
+        shown[i] = muscle[i]
+    s["recoil"], s["peak_flow"] = max(elastance * lung["tidal_ml"], _LEAST_RECOIL_MBAR), lung["peak_flow"]

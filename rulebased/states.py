@@ -23,8 +23,9 @@ from rulebased.thresholds import EDGE_SHARE, HOLD_SHARE, PEAK_SHARE
 ) = range(8)
 PRESSURE_RISE, PIP, PRESSURE_DROP, PEEP = range(4)
 
-# n log n for every count of samples that a cycle can hold.
-_N_LOG_N = np.arange(4096) * np.log(np.maximum(np.arange(4096), 1))
+# More samples than `rulebased.cycles` lets a span hold.
+LONGEST_CYCLE = 4096
+_N_LOG_N = np.arange(LONGEST_CYCLE) * np.log(np.maximum(np.arange(LONGEST_CYCLE), 1))
 
 
 @subroutine
@@ -66,18 +67,16 @@ def flow_points(
 
 
 @subroutine
-def pressure_points(
-    pressure: np.ndarray, rise: int, drop: int, end: int, peep: float, runs: np.ndarray, points: np.ndarray
-) -> None:
-    """Fill the last four `points` of an inflation that lasts from `rise` to `drop`."""
+def pressure_points(pressure: np.ndarray, rise: int, drop: int, end: int, runs: np.ndarray, points: np.ndarray) -> None:
+    """Fill the last four `points` of an inflation that lasts from `rise` to `drop`. `pressure` counts from PEEP."""
     peak, lowest = rise, pressure[drop - 1]
     for i in range(rise, drop):
         if pressure[i] > pressure[peak]:
             peak = i
     for i in range(drop, end):
         lowest = min(lowest, pressure[i])
-    margin = EDGE_SHARE * (pressure[peak] - peep)
-    high, low = pressure[peak] - margin, max(lowest, peep) + margin
+    margin = EDGE_SHARE * pressure[peak]
+    high, low = pressure[peak] - margin, max(lowest, 0.0) + margin
     count, previous = 0, -1
     for i in range(rise, end):
         if i < drop:

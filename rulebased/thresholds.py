@@ -37,7 +37,7 @@ class Thresholds(NamedTuple):
     # Only the rules use the rest. The smallest rise of pressure that is taken for an inflation:
     inflating_mbar: float = 0.9
     # The smallest rise of muscle pressure that is taken for an effort where no breath follows.
-    effort_mbar: float = 1.0
+    effort_mbar: float = 1.25
 
 
 THRESHOLDS = {

@@ -114,6 +114,7 @@ def run_on_dask(jobs: Sequence[Job], address: str) -> Outcomes:
 
     logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
+        _check_address(address)
         client = Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise PvinetError(
@@ -132,3 +133,17 @@ def run_on_dask(jobs: Sequence[Job], address: str) -> Outcomes:
                 cause = f"{type(error).__name__}: {error}"
                 outcome = Outcome(error=f"The cluster lost the job ({cause}). Check that it runs and has pvinet.")
             yield futures[future], outcome
+
+
+def _check_address(address: str) -> None:
+    """A client that fails for these causes hangs as it is collected, and then prints a traceback."""
+    from distributed import Security
+    from distributed.comm import get_address_host_port, parse_address
+
+    scheme = parse_address(address)[0]
+    if scheme not in ("tcp", "tls"):
+        raise ValueError("it must start with tcp:// or tls://")
+    if not 0 < get_address_host_port(address)[1] < 2**16:
+        raise ValueError("there is no such port")
+    if scheme == "tls" and Security().get_connection_args("client")["ssl_context"] is None:
+        raise ValueError("Dask's configuration names no TLS certificates")

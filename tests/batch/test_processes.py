@@ -2,6 +2,7 @@
 
 import os
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -9,6 +10,7 @@ from contextlib import contextmanager, suppress
 
 import pytest
 
+from serving.batch import runners
 from tests.batch import faults
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the tests send POSIX signals")
@@ -95,3 +97,14 @@ def test_a_dask_cluster_equals_the_local_result_also_when_a_worker_is_killed(tmp
             killed = {one.pid: one, other.pid: other}[int((tmp_path / "mark").read_text())]
             assert killed.wait(PATIENCE_S) == -signal.SIGKILL
             assert files(tmp_path / "troubled") == local
+
+
+@pytest.mark.parametrize("address", ["http://127.0.0.1:{}/status", "tls://127.0.0.1:{}", "tcp://127.0.0.1:{}", ""])
+def test_an_address_without_a_scheduler_gets_a_message(record, batch, monkeypatch, address):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(runners, "_CONNECT_S", 0.2)
+    record("a.csv")
+    with socket.socket() as unanswered:
+        unanswered.bind(("127.0.0.1", 0))
+        run = batch("--scheduler", address.format(unanswered.getsockname()[1]))
+    assert run.stderr.startswith("Error: No Dask scheduler answers")

@@ -37,9 +37,8 @@ def test_a_quick_run_joins_the_page_and_is_logged(cli, tmp_path, monkeypatch, se
     assert [(tmp_path / "out" / name).exists() for name in re.findall(r"\((\S+\.png)\)", text)] == [True]
     run = mlflow_client().get_run(re.search("[0-9a-f]{32}", done.stdout)[0])
     assert run.info.status == "FINISHED"
-    assert re.search(
-        rf"Held out: inflation F1 .*\| {run.data.metrics['accuracy/held_out/CNN/inflation_f1']:.3f}"[:-1], text
-    )
+    printed = float(re.search(r"Held out: inflation F1 .* or more +\| ([\d.]+)", text)[1])
+    assert printed == pytest.approx(run.data.metrics["accuracy/held_out/CNN/inflation_f1"], abs=0.001)
 
 
 def test_the_real_part_without_ventiliser(reference_data, tmp_path, monkeypatch):

@@ -49,7 +49,7 @@ class Cuts(NamedTuple):
     stirring: float = 0.08
     # Late trigger. Inward flow counts from here (factor of moving_l_per_min).
     lead_flow: float = 0.07
-    late_factor: float = 1.3  # of mismatch_s: smoothing spreads both edges
+    late_factor: float = 1.3  # of mismatch_s: smoothing adds some 30 ms
     # Above this ratio of the patient's work to the ventilator's, the patient may have hidden the start of the rise.
     late_work: float = 10.0
     hump: float = 0.45  # early trigger, factor of visible_l_per_min
@@ -84,7 +84,29 @@ class Cuts(NamedTuple):
 
 CUTS = {
     "neonatal": Cuts(),
+    # Adults seldom brake, often make weak efforts while gas is still leaving, and empty less evenly.
     "adult": Cuts(
-        opening_flow=0.25, slow_flow=0.5, slow_climb_s=0.15, slow_fall=0.05, wave=1.0, foot_s=0.3, foot_slope=0.35
+        opening_flow=0.2,
+        opening_dip_mbar=0.4,
+        lead_climb=0.03,
+        lead_gain=0.5,
+        foot_slope=0.35,
+        foot_s=0.3,
+        relaxed=0.12,
+        bridge=0.3,
+        inside_climb=0.45,
+        outside_climb=0.05,
+        model_error=0.28,
+        slow_climb_s=0.15,
+        slow_fall=0.09,
+        slow_flow=0.5,
+        late_factor=0.9,
+        held_soon=1.5,
+        held=1.9,
+        outlast_held=1.9,
+        outflow=0.9,
+        wave=2.0,
+        brake=0.35,
+        push=0.4,
     ),
 }

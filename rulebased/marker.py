@@ -42,7 +42,7 @@ _FIRST_BREATH = {"neonatal": (3.0, 3.0), "adult": (40.0, 300.0)}
 
 
 class Marker:
-    """Marks one stretch of signal, `delay` samples late."""
+    """Marks one stretch of signal without gaps, `delay` samples late."""
 
     def __init__(self, population: str, limits: Thresholds) -> None:
         tempo = TEMPO[population]

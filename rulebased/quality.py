@@ -10,6 +10,8 @@ from rulebased.records import Record, record
 
 # Oscillators are set to 10 mbar or more; water in the circuit seldom swings pressure by half of that.
 _OSCILLATION_MBAR = 4.5
+# Once found, it may look smaller: a slow logger misses the peaks of a fast wave.
+_ONGOING_OSCILLATION_MBAR = 2.5
 # Half a period at 5 Hz is 10 samples; an uneven wave (1:2) needs 14.
 _LONGEST_SWING = 15
 _OSCILLATION_SWINGS = 6
@@ -53,7 +55,8 @@ def _count_swings(swings: Record, value: float, size: float, longest: int) -> bo
 @subroutine
 def oscillating(swings: Record, pressure: float) -> int:
     """Pressure swings widely at 5 to 20 Hz."""
-    turned = _count_swings(swings, pressure, _OSCILLATION_MBAR, _LONGEST_SWING)
+    size = _OSCILLATION_MBAR if swings["count"] < _OSCILLATION_SWINGS else _ONGOING_OSCILLATION_MBAR
+    turned = _count_swings(swings, pressure, size, _LONGEST_SWING)
     if swings["count"] < _OSCILLATION_SWINGS:
         return 0
     return swings["length"] if turned and swings["count"] == _OSCILLATION_SWINGS else 1

@@ -44,6 +44,11 @@ THRESHOLDS = {
     "neonatal": Thresholds(),
     # Adult ventilators trigger at up to 3 L/min, and flow may creep below that for a long time.
     "adult": Thresholds(
-        mismatch_s=0.25, moving_l_per_min=4.0, visible_l_per_min=3.0, visible_mbar=0.5, inflating_mbar=1.2
+        mismatch_s=0.25,
+        moving_l_per_min=4.0,
+        visible_l_per_min=3.0,
+        visible_mbar=0.5,
+        inflating_mbar=1.2,
+        effort_mbar=1.0,
     ),
 }

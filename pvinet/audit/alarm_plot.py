@@ -66,9 +66,11 @@ def _shortened(name: str) -> str:
 
 def _plot_timeline(axis: Axes, lines: list[tuple[str, pd.DataFrame, str]], time: TimeAxis) -> None:
     for row, (_, alarms, colour) in enumerate(lines):
-        axis.vlines(alarms["start_s"] / time.unit_s, row - 0.35, row + 0.35, color=colour, linewidth=0.8)
-        ended = alarms.dropna(subset="end_s")
-        axis.hlines([row] * len(ended), ended["start_s"] / time.unit_s, ended["end_s"] / time.unit_s, colour, lw=6)
+        # One line with breaks is far smaller and quicker than a line for each of thousands of alarms.
+        start, end = alarms[["start_s", "end_s"]].to_numpy(float).T / time.unit_s
+        axis.plot(start.repeat(3), np.tile([row - 0.35, row + 0.35, np.nan], len(start)), color=colour, linewidth=0.8)
+        lasting = np.column_stack([start, end, np.full(len(start), np.nan)]).ravel()
+        axis.plot(lasting, np.full(len(lasting), row), color=colour, linewidth=6, solid_capstyle="butt")
     axis.set_yticks(range(len(lines)), [name for name, _, _ in lines])
     axis.set_ylim(max(len(lines), 1) - 0.4, -0.6)
     if not lines:

@@ -92,12 +92,14 @@ class TimeAxis:
         usual_s = float(np.median(np.diff(rows["time_s"]))) if len(rows) > 1 else 1.0
         period_s = max((self.end_s - self.start_s) / _MOST_POINTS, 3 * usual_s, 1.0)
         periods = rows[column].groupby((rows["time_s"] // period_s).astype(int))
-        low, middle, high = (periods.quantile(share) for share in (0.25, 0.5, 0.75))
-        every = np.arange(middle.index[0], middle.index[-1] + 1)
-        edges = np.append(every, every[-1] + 1) * period_s / self.unit_s
-        axis.stairs(middle.reindex(every), edges, baseline=None, color=colour, label=label, ls="--" if dashed else "-")
+        quartiles = periods.quantile(np.array([0.25, 0.5, 0.75])).unstack()
+        every = np.arange(quartiles.index[0], quartiles.index[-1] + 1)
+        low, middle, high = quartiles.reindex(every).to_numpy().repeat(2, axis=0).T
+        # `Axes.stairs` draws the same, but takes a tenth of a second to find each line's extent.
+        steps = np.column_stack([every, every + 1]).ravel() * period_s / self.unit_s
+        axis.plot(steps, middle, "--" if dashed else "-", color=colour, linewidth=1, label=label)
         if not dashed:
-            axis.stairs(high.reindex(every), edges, baseline=low.reindex(every), fill=True, color=colour, alpha=0.2)
+            axis.fill_between(steps, low, high, color=colour, alpha=0.2, linewidth=0)
 
 
 def legend(axis: Axes) -> None:

@@ -16,6 +16,7 @@ _AT_PMAX_MBAR = 0.5
 _LOW_VOLUME_PERCENT = 90
 _LOW_INFLATING_MBAR = 5
 _LEAK_BAND_PERCENT = 10
+_QUARTILES = {"median": 0.5, "q1": 0.25, "q3": 0.75}
 # From here on the thesis found that expired volume falls short.
 _LARGE_LEAK_PERCENT = 50
 # A few such readings are breaths that were cut short, not a leak.
@@ -99,16 +100,23 @@ def measure(rows: pd.DataFrame) -> dict[str, float]:
 def by_leak(rows: pd.DataFrame) -> pd.DataFrame:
     """Volume against target in each band of leak that occurs."""
     bands = rows["leak_percent"].clip(0, 99) // _LEAK_BAND_PERCENT * _LEAK_BAND_PERCENT
-    shown = ("median_volume_minus_target_ml", "median_volume_minus_target_ml_per_kg", "median_pmax_minus_pip_mbar")
-    table = []
-    for low, band in rows.groupby(bands):
-        figures, (q1, median, q3) = measure(band), band["volume_percent_of_target"].quantile([0.25, 0.5, 0.75])
-        table.append(
-            {"leak_from_percent": low, "leak_to_percent": low + _LEAK_BAND_PERCENT, "readings": len(band)}
-            | {"median_percent_of_target": median, "q1_percent_of_target": q1, "q3_percent_of_target": q3}
-            | {name: figures[name] for name in (*shown, "at_pmax_percent")}
-        )
-    return pd.DataFrame(table)
+    medians = ("volume_minus_target_ml", "volume_minus_target_ml_per_kg", "pmax_minus_pip_mbar")
+    grouped = rows.groupby(bands.rename("leak_from_percent"))
+    of_target = grouped["volume_percent_of_target"]
+    table = {
+        "readings": grouped.size(),
+        **{f"{name}_percent_of_target": of_target.quantile(share) for name, share in _QUARTILES.items()},
+        **{f"median_{name}": grouped[name].median() for name in medians},
+        "at_pmax_percent": _at_pmax_percent(rows).groupby(bands).mean(),
+    }
+    found = pd.DataFrame(table).rename_axis("leak_from_percent").reset_index()
+    found.insert(1, "leak_to_percent", found["leak_from_percent"] + _LEAK_BAND_PERCENT)
+    return found
+
+
+def _at_pmax_percent(rows: pd.DataFrame) -> pd.Series:
+    """100 or 0 for each reading; NaN if Pmax is unknown."""
+    return (100.0 * (rows["pmax_minus_pip_mbar"] <= _AT_PMAX_MBAR)).where(rows["pmax_minus_pip_mbar"].notna())
 
 
 def by_setting(rows: pd.DataFrame) -> pd.DataFrame:
@@ -117,7 +125,7 @@ def by_setting(rows: pd.DataFrame) -> pd.DataFrame:
     held = rows[settings].fillna(-1)
     rows = rows.assign(
         end_s=rows["time_s"] + rows["duration_s"],
-        at_pmax=(100.0 * (rows["pmax_minus_pip_mbar"] <= _AT_PMAX_MBAR)).where(rows["pmax_minus_pip_mbar"].notna()),
+        at_pmax=_at_pmax_percent(rows),
     )
     medians = ("volume_ml", "volume_percent_of_target", "pip_mbar", "pmax_minus_pip_mbar", "leak_percent")
     return rows.groupby(held.ne(held.shift()).any(axis=1).cumsum()).agg(
@@ -137,7 +145,7 @@ def rise_times(ventilation: Ventilation) -> pd.DataFrame:
     breaths = ventilation.result.breaths.dropna(subset="pressure_rise_s").query("artefact == 0")
     set_s = ventilation.settings_at(breaths["start_s"])["set_slope_s"].rename("set_s")
     rises = breaths["pressure_rise_s"].groupby(set_s)
-    quartiles = {name: rises.quantile(share) for name, share in (("median_s", 0.5), ("q1_s", 0.25), ("q3_s", 0.75))}
+    quartiles = {f"{name}_s": rises.quantile(share) for name, share in _QUARTILES.items()}
     return pd.DataFrame({"inflations": rises.size(), **quartiles}).reset_index()
 
 

@@ -43,10 +43,11 @@ def _headline(scored: pd.DataFrame, listed: int) -> list[tuple[str, str, str]]:
     index = scored["asynchrony_index_percent"].astype(float).dropna()
     scored_s, duration_s = scored["scored_s"].sum(), scored["duration_s"].sum()
     spread = f"median; range {words.percent(index.min())} to {words.percent(index.max())}" if len(index) else ""
+    alarms = words.count(scored["alarms"].sum(), "alarm")
     return [
         ("Recordings scored", f"{len(scored):,}", f"of {listed:,}"),
         ("Time scored", words.duration(scored_s), f"{words.percent(100 * scored_s / duration_s)} of their length"),
-        ("Breaths", f"{scored['scored_breaths'].sum():,}", words.count(scored["alarms"].sum(), "alarm")),
+        ("Breaths", f"{scored['scored_breaths'].sum():,}", f"and {alarms}"),
         ("Asynchrony index", words.percent(index.median() if len(index) else None), spread),
     ]
 

@@ -1,6 +1,7 @@
 """The clearest examples of each interaction: choosing and drawing them."""
 
 from dataclasses import dataclass
+from itertools import islice, tee
 
 import numpy as np
 import pandas as pd
@@ -42,7 +43,8 @@ def candidates(result: Result, label: str) -> list[pd.Series]:
     clarity = breaths[f"p_{label}"].to_numpy()[rows] - _COST_OF_ANOTHER_LABEL * labels
     # Equally clear breaths are shuffled, or all would come from the first minutes.
     rows = rows[np.lexsort((np.random.default_rng(0).random(len(rows)), -clarity))]
-    start_s, chosen = breaths["start_s"].to_numpy(), []
+    start_s = breaths["start_s"].to_numpy()
+    chosen: list[pd.Series] = []
     while len(rows) and len(chosen) < _CANDIDATES:
         chosen.append(breaths.iloc[rows[0]])
         rows = rows[np.abs(start_s[rows] - start_s[rows[0]]) > 2 * _HALF_WIDTH_S * waveforms.tempo(result)]
@@ -57,11 +59,11 @@ def span_to_read(result: Result, breath: pd.Series) -> Span:
 
 def clearest(result: Result, label: str, breaths: list[pd.Series], excerpts: Excerpts) -> list[Example]:
     """The first few candidates whose numbers bear the detector out, or else the first few."""
-    examples = [_example(result, label, breath, excerpts) for breath in breaths]
-    borne_out = [example for example in examples if example.borne_out]
+    examples, again = tee(_example(result, label, breath, excerpts) for breath in breaths)
+    borne_out = list(islice((each for each in examples if each.borne_out), None if label in _DELAYS else _SHOWN))
     if label in _DELAYS:
         borne_out.sort(key=lambda example: (example.case.breath[f"p_{label}"] < _SURE, -np.ptp(example.evidence.span)))
-    return (borne_out or examples)[:_SHOWN]
+    return borne_out[:_SHOWN] or list(islice(again, _SHOWN))
 
 
 def _example(result: Result, label: str, breath: pd.Series, excerpts: Excerpts) -> Example:
@@ -94,7 +96,8 @@ def plot_example(result: Result, example: Example, scorer: Scorer | None) -> Fig
     (left, bottom), (right, top) = axes[2].get_position().p0, axes[0].get_position().p1
     first, last = np.interp(example.evidence.span, example.span, (left, right))
     frame = Rectangle((first, bottom), last - first, top - bottom + 0.01, fill=False, edgecolor=colour, linewidth=1.1)
-    figure.add_artist(frame).set_linestyle((0, (3, 2)))
+    frame.set_linestyle((0, (3, 2)))
+    figure.add_artist(frame)
     name = style.plain(words.name(example.label))
     figure.text(np.clip((first + last) / 2, 0.3, 0.86), top + 0.027, name, ha="center", fontsize=9, color=style.INK)
     return figure

@@ -40,7 +40,7 @@ class ForcingWatch:
             pressure, flow = np.concatenate([self._held.pressure, pressure]), np.concatenate([self._held.flow, flow])
         blocks = len(flow) // _BLOCK
         done = self.pieces[-1].start + len(self.pieces[-1].flow) - start if self.pieces else 0
-        for block in np.flatnonzero(_forced(pressure[: blocks * _BLOCK].reshape(blocks, _BLOCK))):
+        for block in np.flatnonzero(_forced(pressure[: blocks * _BLOCK].reshape(blocks, _BLOCK))).tolist():
             first, last = max((block - 1) * _BLOCK, done, 0), min((block + 2) * _BLOCK, len(flow))
             if last > first:
                 self.pieces.append(Excerpt(int(start + first), pressure[first:last].copy(), flow[first:last].copy()))

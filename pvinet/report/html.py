@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # Text stays text, in the page's font, and the same figure gives the same bytes.
-_SVG_SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "pvinet", "svg.image_inline": True}
+_SVG_SETTINGS: dict[Any, Any] = {"svg.fonttype": "none", "svg.hashsalt": "pvinet", "svg.image_inline": True}
 # Matplotlib's settings are global, and a Dask worker may write two reports at once.
 _SAVING = threading.Lock()
 _RASTER_DPI = 170

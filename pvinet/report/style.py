@@ -87,7 +87,8 @@ def fixed_figure(
 ) -> tuple[Figure, list[Axes]]:
     """As `new_figure`, with margins (left, right, bottom, top) given: laying out takes longer than drawing does."""
     (width, height), (left, right, bottom, top) = size_in, margins_in
-    figure = _NotebookFigure(figsize=size_in, dpi=110, layout="none")
+    figure = _NotebookFigure(figsize=size_in, dpi=110)
+    figure.set_layout_engine("none")
     edges = {"left": left / width, "right": 1 - right / width, "bottom": bottom / height, "top": 1 - top / height}
     axes = list(figure.subplots(rows, columns, squeeze=False, gridspec_kw=edges | grid).flat)
     for axis in axes:

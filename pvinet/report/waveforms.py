@@ -116,7 +116,8 @@ def plot_waveforms(result: Result, span: Span, excerpt: Excerpt, effort: np.ndar
             strip.axhline(index + 0.5, color="#E9ECEF", linewidth=0.7, zorder=0)
             strip.broken_barh(bars, (index + 0.25, 0.5), color=colour, linewidth=0.5)
             height = box.y1 + row * (len(present) - index + 0.5)
-            figure.text(0.004, height, style.plain(words.title(label)), fontsize=9, color=style.INK, va="center")
+            name = "Oscillation" if label == "hfov" else style.plain(words.title(label))
+            figure.text(0.004, height, name, fontsize=9, color=style.INK, va="center")
     _name_kinds(axes[0], result.breaths, span)
     return figure
 
@@ -147,7 +148,8 @@ def draw_signals(
         axes[2].set_yticks([])
         shade(axes[2], efforts, style.EFFORT, 1, (0.35, 0.65))
     axes[0].update_datalim([(span[0] - origin_s, 0)])
-    names = (("Pressure", "mbar"), ("Flow", "L/min"), ("Effort", "mbar, est." if estimated else "detected"))
+    effort_unit = "mbar, est." if estimated else "detected" if len(efforts) else "none scored"
+    names = (("Pressure", "mbar"), ("Flow", "L/min"), ("Effort", effort_unit))
     for axis, (name, unit) in zip(axes, names, strict=True):
         shade(axis, spans_of(events, "inflation") - origin_s, style.INFLATION, 0.17)
         shade(axis, spans_of(events, *EXCLUSIONS) - origin_s, style.EXCLUDED, 0.2)

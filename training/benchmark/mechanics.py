@@ -69,8 +69,8 @@ white noise; they share no code with the simulator that the model was trained on
 
 _REPORT_METHOD = """\
 A simulated recording of {hours:.3g} hours with {breaths:,} breaths, made of {simulated:.2g} hours repeated. The time is
-all that `--report` adds to `pvinet score`: keeping the signals, imports, reading the tables back, drawing and writing.
-It took {cpu_s} s of processor time. A ventilator's log, which adds its audit to the report, is not included."""
+the wall time that `--report` adds to `pvinet score`: keeping the signals, imports, reading the tables back, drawing and
+writing. It took {cpu_s} s of processor time. A ventilator's log, which adds its audit to the report, is not included."""
 
 
 class _Infant(NamedTuple):
@@ -87,7 +87,7 @@ def _infant(scenario: Scenario, seed: tuple[int, ...]) -> _Infant:
     if scenario.cohort == "textbook":
         rng = np.random.default_rng(seed)
         lung = TextbookLung.drawn(rng, **scenario.parameters)
-        told = {"weight_kg": lung.weight_kg} if scenario.tube_known else {}
+        told: dict[str, Any] = {"weight_kg": lung.weight_kg} if scenario.tube_known else {}
         truth = lung.elastance_mbar_per_ml, lung.resistance_mbar_s_per_l
         return _Infant(*lung.signals(scenario.duration_s, rng), told, *truth)
     infant = simulate(seed, scenario.duration_s, scenario.cohort, **scenario.parameters)
@@ -117,7 +117,8 @@ def errors(scenario: Scenario, seed: tuple[int, ...], **scoring: Any) -> dict[st
 def run(settings: Settings) -> Section:
     """Measure every scenario, and one report."""
     infants = 1 if settings.quick else _INFANTS
-    elastance, resistance, metrics = [], [], {}
+    elastance, resistance = [], []
+    metrics: dict[str, float] = {}
     for index, (name, scenario) in enumerate(SCENARIOS.items()):
         if settings.quick:
             scenario = scenario._replace(duration_s=15)

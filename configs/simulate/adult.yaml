@@ -11,7 +11,7 @@ parameters:
   slow_time_constant_s: {log: [0.4, 3]}
   tube_factor: {share: 0.8, then: {log: [0.8, 2.2]}, else: 0.05}
   leak: {share: 0.2, then: [0.02, 0.25]}
-  heartbeat_flow: {share: 0.5, then: {log: [0.1, 0.9]}}
+  heartbeat_flow: {share: 0.6, then: {log: [0.15, 1]}}
   heart_rate_per_min: [55, 130]
   tremor: {share: 0.5, then: {log: [0.05, 0.5]}}
 
@@ -39,18 +39,20 @@ parameters:
   rise_s: {log: [0.04, 0.45]}
   volume_guarantee: {share: 0.15, then: 1}
   inflating_mbar: {share: 0.3, then: {log: [1, 18]}}
-  min_inflating_mbar: [2, 6]
+  min_inflating_mbar: [1.5, 6]
   volume_limit: 0
   cycling_share: {share: 0.8, then: [0.05, 0.35], else: [0.35, 0.75]}
   trigger_l_per_min: {share: 0.88, then: {share: 0.75, then: [2, 4], else: [0.7, 2]}, else: [4, 25]}
+  trigger_margin: {share: 0.92, then: [1.5, 2.2]}
   trigger_delay_s: {share: 0.85, then: [0.01, 0.1], else: [0.1, 0.3]}
-  refractory_s: {share: 0.9, then: [0.17, 0.35], else: [0.06, 0.17]}
+  refractory_s: {share: 0.9, then: [0.16, 0.35], else: [0.09, 0.16]}
+  arming_share: {share: 0.15, then: [0.1, 0.4]}
   shortest_inflation_s: [0.12, 0.3]
   pause_time_s: {share: 0.5, then: [0.1, 0.6]}       # in volume control
   hold_share: {share: 0.25, then: [0, 0.15]}         # of inflations that end in a hold
   occlusion_share: {share: 0.1, then: [0, 0.1]}      # of expirations that end in an occlusion
   decelerating: {share: 0.5, then: [0.5, 1]}         # fall of flow over a volume-controlled inflation
-  assist: [0.2, 0.8]                                 # share of the load that proportional assist takes
+  assist: [0.1, 0.8]                                 # share of the load that proportional assist takes
 
   fall_s: {log: [0.01, 0.2]}
   bandwidth_rad_per_s: {log: [12, 50]}
@@ -59,12 +61,14 @@ parameters:
   expiratory_valve_factor: {log: [0.7, 3.5]}
   demand_valve_factor: {share: 0.5, then: {log: [1, 15]}, else: 1}
   closed_valve_factor: {share: 0.6, then: {log: [1, 30]}, else: 1}
+  soft_peep_mbar_min_per_l: 0
+  shut_inlet: {share: 0.5, then: 1}
   compensation_s: {log: [0.08, 1]}
   ring_hz: {log: [1.5, 12]}
   ring_damping: [0.12, 0.6]
   ring_edge: {share: 0.6, then: [-0.2, 0.6]}
-  starvation: {share: 0.15, then: [0.3, 1.5]}
-  supply_s: {log: [0.2, 1]}
+  starvation: {share: 0.15, then: [0.2, 1.2]}
+  supply_s: {log: [0.1, 0.35]}
   valve_noise_mbar: {log: [0.01, 0.3]}
 
   sample_rate_hz: {choice: {100: 4, 50: 5, 62.5: 1}}

@@ -26,18 +26,19 @@ parameters:
   sensor_drop_mbar: [0, 1.5]                         # across connector and flow sensor, at the typical peak flow
   leak: {share: 0.5, then: {share: 0.75, then: [0.02, 0.25], else: [0.25, 0.48]}}
   leak_variability: [0, 0.25]
-  heartbeat_flow: {share: 0.5, then: {share: 0.96, then: {log: [0.05, 0.35]}, else: [0.9, 1.8]}}   # in usual trigger flows
+  heartbeat_flow: {share: 0.5, then: {share: 0.94, then: {log: [0.05, 0.35]}, else: [1.1, 2]}}   # in usual trigger flows; less under 1.5 kg
   heart_rate_per_min: [110, 190]
   tremor: {share: 0.5, then: {log: [0.03, 0.2]}}     # restless muscle tone, in usual trigger flows
 
   # Muscles
-  effort: {share: 0.9, then: {share: 0.93, then: {log: [0.33, 1.2]}, else: [1.2, 2.2]}}   # peak muscle pressure as a share of recoil; 0 is passive
+  effort: {share: 0.9, then: {share: 0.93, then: {log: [0.35, 1.25]}, else: [1.2, 2.2]}}   # peak muscle pressure as a share of recoil; 0 is passive
   effort_variability: [0.08, 0.3]
   effort_s: [0.23, 0.42]
   relaxation_s: [0.14, 0.34]
   effort_shape: {choice: {sine: 4, ramp: 3, exponential: 2}}
-  effort_power: [0.6, 1.25]
+  effort_power: {share: 0.9, then: [0.5, 0.95], else: [1.2, 1.9]}   # above 1, an effort starts with a creep
   roughness: {share: 0.5, then: [0, 0.1]}            # ripple on an effort
+  muscle_damping: {share: 0.5, then: [0, 0.5]}       # resistance of a muscle at the recoil, as a share of the lung's
   breath_rate_per_min: [35, 80]
   rhythm_variability: [0.05, 0.25]
   pause_share: {share: 0.5, then: [0, 0.04]}         # of efforts that a pause follows
@@ -46,7 +47,7 @@ parameters:
   sigh_share: {share: 0.5, then: [0, 0.02]}
   hiccup_share: {share: 0.1, then: [0, 0.08]}
   notch_share: {share: 0.3, then: [0, 0.25]}         # of efforts with two peaks
-  aftershock_share: {share: 0.5, then: [0, 0.12]}    # of inflations that provoke a short effort as they end
+  aftershock_share: {share: 0.5, then: [0, 0.11]}    # of inflations that provoke a short effort as they end
   entrainment: {share: 0.07, then: [0.4, 1]}         # chance that a backup inflation provokes an effort
   entrainment_delay_s: [0.17, 0.33]
   inflation_reflex: [0.3, 1]                         # chance that a backup inflation postpones the next effort
@@ -66,12 +67,14 @@ parameters:
   pmax_margin_mbar: [3, 15]
   volume_limit: {share: 0.4, then: [1.3, 1.6]}       # ends an inflation at this multiple of the target volume
   support_share: [0.3, 0.8]                          # pressure support between mandatory inflations, as a share of those
-  cycling_share: {share: 0.92, then: [0.08, 0.25], else: [0.3, 0.8]}   # of peak flow
-  trigger_l_per_min: {share: 0.88, then: [0.15, 0.22], else: [0.22, 0.7]}
-  trigger_delay_s: {share: 0.94, then: [0.002, 0.025], else: [0.05, 0.14]}
+  cycling_share: {share: 0.96, then: [0.08, 0.25], else: [0.3, 0.8]}   # of peak flow
+  trigger_l_per_min: {share: 0.92, then: [0.14, 0.21], else: [0.22, 0.7]}
+  trigger_margin: 0                                  # staff keep the trigger this many times the heartbeat's flow
+  trigger_delay_s: {share: 0.96, then: [0.002, 0.02], else: [0.05, 0.14]}
   refractory_s: [0.12, 0.3]
+  arming_share: {share: 0.35, then: [0.1, 0.4]}       # of an inflation, to be exhaled before the next can trigger
   shortest_inflation_s: [0.08, 0.15]
-  leak_adaptation: [1, 1.15]
+  leak_adaptation: {share: 0.96, then: [1, 1.1], else: [0.2, 0.6]}
   pause_time_s: 0
   hold_share: 0
   occlusion_share: 0
@@ -84,19 +87,23 @@ parameters:
   fall_s: {log: [0.02, 0.2]}
   bandwidth_rad_per_s: {log: [21, 70]}
   damping: [0.4, 1.1]
-  circuit_drop_mbar: {log: [0.15, 2]}                # at the typical peak flow
+  circuit_drop_mbar: {log: [0.15, 1.6]}              # at the typical peak flow
   expiratory_valve_factor: {log: [0.6, 1.8]}
   demand_valve_factor: {share: 0.2, then: [1, 2], else: 1}
   closed_valve_factor: {share: 0.2, then: [1, 3], else: 1}
+  soft_peep_mbar_min_per_l: {share: 0.7, then: [0.1, 0.55]}   # change of PEEP with inward flow
+  soft_outflow_share: [0.1, 1]
+  peep_compensation: {share: 0.55, then: [0.3, 0.95]}
+  shut_inlet: 0                                      # 1: no gas in the refractory time
   compensation: [0, 0.9]
   compensation_s: {log: [0.05, 0.4]}
   ring_hz: {log: [2.5, 9]}
   ring_damping: [0.2, 0.6]
   ring_flow: {share: 0.6, then: [-1.5, 0.3]}         # how strongly flow and pressure edges excite the resonance
-  ring_edge: {share: 0.6, then: [-0.1, 0.3]}
-  starvation: {share: 0.4, then: [0.5, 4]}
-  supply_share: [0.4, 1.1]                           # of the typical peak flow, on hand without delay
-  supply_s: {log: [0.08, 0.6]}                       # how slowly it catches up
+  ring_edge: {share: 0.6, then: [-0.1, 0.24]}
+  starvation: {share: 0.12, then: [1.2, 2]}          # depth of the sag when supply runs out; about 1 reaches PEEP
+  supply_share: [0.3, 0.8]                           # of the target volume, on hand without delay
+  supply_s: {log: [0.035, 0.1]}                      # how slowly the supply catches up
   valve_noise_mbar: {log: [0.005, 0.07]}
 
   # Sensors

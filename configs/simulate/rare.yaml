@@ -8,7 +8,7 @@ parameters:
   pause_share: [0, 0.2]
   pause_s: [1.5, 4]
   weak_share: {share: 0.5, then: [0, 0.35]}
-  aftershock_share: {share: 0.5, then: [0, 0.4]}
+  aftershock_share: {share: 0.55, then: [0, 0.35]}
   entrainment: {share: 0.3, then: [0.4, 1]}
   set_rate_per_min: [25, 70]
   inspiratory_s: [0.2, 0.5]
@@ -16,12 +16,13 @@ parameters:
   cycling_share: {share: 0.55, then: [0.08, 0.25], else: [0.3, 0.95]}
   trigger_l_per_min: {share: 0.7, then: [0.1, 0.3], else: [0.3, 1.3]}
   trigger_delay_s: {share: 0.7, then: [0.005, 0.05], else: [0.05, 0.18]}
-  refractory_s: [0.06, 0.3]
+  arming_share: {share: 0.45, then: [0.1, 0.4]}
+  refractory_s: [0.11, 0.3]
   leak: {share: 0.5, then: [0.02, 0.7]}
   leak_adaptation: {share: 0.3, then: [0.3, 1], else: [1, 1.15]}
   heartbeat_flow: {share: 0.6, then: {log: [0.1, 1.5]}}
-  starvation: {share: 0.5, then: [0.5, 4]}
-  circuit_drop_mbar: {log: [0.15, 3]}
+  starvation: {share: 0.15, then: [0.2, 1.6]}
+  circuit_drop_mbar: {log: [0.15, 2.2]}
   effort_power: {log: [0.6, 1.9]}
   roughness: {share: 0.7, then: [0, 0.18]}
   tremor: {share: 0.6, then: {log: [0.03, 0.5]}}

@@ -12,6 +12,7 @@ parameters:
   breath_rate_per_min: {log: [8, 30]}
   rhythm_variability: 0
   roughness: 0
+  muscle_damping: 0
   pause_share: {share: 0.2, then: [0, 0.2]}
   weak_share: 0
   sigh_share: 0
@@ -25,4 +26,6 @@ parameters:
   mode: {choice: {SIPPV: 5, PSV: 2, VC: 2, CMV: 1, SIMV-PS: 1}}
   set_rate_per_min: [8, 26]
   trigger_l_per_min: {log: [1, 25]}
+  min_inflating_mbar: [4, 8]
+  inflating_mbar: {share: 0.3, then: [5, 20]}
   artefacts_per_hour: 0

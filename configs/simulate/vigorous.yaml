@@ -9,15 +9,14 @@ parameters:
   mode: {choice: {SIPPV: 5, PSV: 3, SIMV: 1, SIMV-PS: 1}}
   inspiratory_s: [0.3, 0.6]
   rise_s: [0.05, 0.2]
-  inflating_mbar: {share: 0.3, then: [3, 14]}
+  inflating_mbar: {share: 0.4, then: {log: [2.5, 14]}}
   volume_limit: {share: 0.35, then: [0.5, 1.4]}
   trigger_l_per_min: [0.15, 0.3]
   trigger_delay_s: [0.005, 0.05]
-  refractory_s: [0.1, 0.25]
-  starvation: {share: 0.7, then: {log: [1.5, 10]}}
-  supply_share: [0.25, 0.9]
-  supply_s: {log: [0.1, 1]}
-  min_inflating_mbar: [1.5, 3.5]
-  airway_time_constant_s: {log: [0.02, 0.1]}
+  refractory_s: [0.11, 0.25]
+  starvation: {share: 0.1, then: [0.3, 1.6]}
+  min_inflating_mbar: [1.8, 3.5]
+  airway_time_constant_s: {log: [0.02, 0.15]}
   set_rate_per_min: [25, 50]
-  circuit_drop_mbar: {log: [0.4, 3]}
+  circuit_drop_mbar: {log: [0.15, 1.6]}
+  muscle_damping: {share: 0.6, then: [0, 1]}

@@ -12,6 +12,7 @@ from training.simulator import load_cohort, simulate
 IDEAL = {
     **dict.fromkeys(("effort", "leak", "heartbeat_flow", "tremor", "overdistension", "flow_limitation"), 0),
     **dict.fromkeys(("tube_factor", "sensor_drop_mbar", "ring_flow", "ring_edge", "starvation", "compensation"), 0),
+    **dict.fromkeys(("soft_peep_mbar_min_per_l", "peep_compensation", "shut_inlet"), 0),
     **dict.fromkeys(("valve_noise_mbar", "volume_guarantee", "artefacts_per_hour"), 0),
     **{"lung": "single", "expiratory_resistance_factor": 1, "ventilator": "impedance", "circuit_drop_mbar": 1e-6},
     **{"mode": "CMV", "rise_s": 0.01, "fall_s": 0.01, "bandwidth_rad_per_s": 150, "damping": 1, "edge": "linear"},

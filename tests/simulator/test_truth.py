@@ -15,6 +15,7 @@ CONTENT = {
     **dict.fromkeys(("leak", "heartbeat_flow", "tremor", "entrainment", "brake_share", "push_share", "roughness"), 0),
     **dict.fromkeys(("pause_share", "weak_share", "sigh_share", "hiccup_share", "notch_share", "aftershock_share"), 0),
     **dict.fromkeys(("starvation", "ring_flow", "ring_edge", "volume_guarantee", "artefacts_per_hour"), 0),
+    **dict.fromkeys(("arming_share", "muscle_damping", "soft_peep_mbar_min_per_l", "volume_limit"), 0),
     **{"weight_kg": 2, "effort": 0.6, "effort_s": 0.32, "effort_shape": "sine", "effort_power": 0.9},
     **{"effort_variability": 0.05, "rhythm_variability": 0.05, "relaxation_s": 0.25, "breath_rate_per_min": 45},
     **{"mode": "SIPPV", "inspiratory_s": 0.33, "set_rate_per_min": 30, "rise_s": 0.08, "refractory_s": 0.3},
@@ -30,7 +31,7 @@ CAUSES = {
     "early_cycling": {"effort_s": 0.5, "inspiratory_s": 0.25, "effort": 1},
     "late_cycling": {"effort_s": 0.2, "relaxation_s": 0.1, "inspiratory_s": 0.55},
     "expiratory_work": {"brake_share": 1},
-    "work_shifting": {"effort": 2, "inflating_mbar": 2, "starvation": 6, "supply_share": 0.3, "supply_s": 0.8},
+    "work_shifting": {"effort": 2, "inflating_mbar": 2, "starvation": 1.8, "supply_share": 0.3, "supply_s": 0.06},
 }
 
 

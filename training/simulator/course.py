@@ -6,9 +6,9 @@ import numpy as np
 from scipy.signal import lfilter
 
 from rulebased.labels import RATE_HZ
-from training.simulator.patient import ML_PER_S, Patient
+from training.simulator.patient import ML_PER_S, USUAL_TRIGGER_L_PER_MIN, Patient
 
-_USUAL_TRIGGER_L_PER_MIN = {"neonatal": 0.2, "adult": 3.0}
+_FULL_SIZE_KG = 1.5
 
 
 class Course(NamedTuple):
@@ -38,7 +38,9 @@ def quiet_course(patient: Patient, n: int, rng: np.random.Generator) -> Course:
     ones = {"drive", "pace", "stiffness", "deafness", "sensor_gain"}
     course = Course(*(np.full(n, float(name in ones)) for name in Course._fields))
     tempo = patient["tempo"]
-    trigger_mbar = _USUAL_TRIGGER_L_PER_MIN[patient["population"]] * ML_PER_S * patient["resistance_mbar_s_per_ml"]
+    trigger_mbar = USUAL_TRIGGER_L_PER_MIN[patient["population"]] * ML_PER_S * patient["resistance_mbar_s_per_ml"]
+    # A small heart and chest move little gas.
+    trigger_mbar *= min(patient["weight_kg"] / _FULL_SIZE_KG, 1)
     # Sleep state and handling move drive and rate over minutes.
     course.drive[:] = np.exp(0.5 * patient["effort_variability"] * wander(rng, n, 120))
     course.pace[:] = np.exp(0.4 * patient["rhythm_variability"] * wander(rng, n, 90))

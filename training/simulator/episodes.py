@@ -52,7 +52,7 @@ def _suction(course: Course, patient: Patient, rng: Rng) -> None:
 def _handling(course: Course, patient: Patient, rng: Rng) -> None:
     n, fade = len(course.drive), _fade(course, 0.05)
     course.circuit_noise[:] += rng.uniform(0.3, 2) * wander(rng, n, 0.05 * patient["tempo"]) * fade
-    course.sensor_offset[:] += rng.uniform(0.2, 0.6) * _typical_flow(patient) * wander(rng, n, 0.06) * fade
+    course.sensor_offset[:] += rng.uniform(0.3, 0.7) * _typical_flow(patient) * wander(rng, n, 0.06) * fade
 
 
 def _disconnection(course: Course, patient: Patient, rng: Rng) -> None:
@@ -87,7 +87,9 @@ def _leak(course: Course, patient: Patient, rng: Rng) -> None:
 
 def _water(course: Course, patient: Patient, rng: Rng) -> None:
     n = len(course.drive)
-    angle = 2 * np.pi * np.cumsum(rng.uniform(4, 13) * (1 + 0.15 * wander(rng, n, 0.3))) / RATE_HZ
+    # It sloshes more slowly in an adult's wide hoses.
+    frequency_hz = rng.uniform(4, 13) / patient["tempo"] ** 0.7
+    angle = 2 * np.pi * np.cumsum(frequency_hz * (1 + 0.15 * wander(rng, n, 0.3))) / RATE_HZ
     size_mbar = rng.uniform(0.07, 0.3) * patient["typical_flow_ml_per_s"] * patient["resistance_mbar_s_per_ml"]
     course.circuit_noise[:] += 0.7 * size_mbar * np.sin(angle) * np.exp(0.3 * wander(rng, n, 0.4)) * _fade(course, 0.5)
 

@@ -25,6 +25,10 @@ from training.simulator.loop import TRIGGERED, Physics
 _RELAXING = 0.5
 # Against a flat hold, a smaller flow shows than the one that starts a phase.
 _OUTFLOW = 2 / 3
+# An inflation within this many mismatch times of the last one's end is visibly rapid.
+_RAPID = 4
+# A slow effort draws gas in before it has passed the pressure from which it counts.
+_STIRRING_MBAR = 0.03
 
 
 @njit(cache=True)
@@ -59,19 +63,20 @@ def true_interactions(
         triggered = x.inflation[rise] == TRIGGERED
         # A sensitive trigger fires before a slow effort has passed the pressure from which it counts.
         by_effort = triggered and first <= last and onsets[first] <= rise + mismatch
-        if triggered and not by_effort and disturbed[rise]:
+        follows = k > 0 and cycles[k - 1, INFLATION_END] >= 0
+        rapid = follows and rise - cycles[k - 1, INFLATION_END] < _RAPID * mismatch
+        if triggered and not by_effort and (disturbed[rise] or rapid):
             spans[k, _FALSE_TRIGGER] = rise, drop
         if first > last:
             continue
 
         onset, stop = onsets[first], stops[last]
         # Nobody can tell an effort that outlasts an inflation from one that begins again within the mismatch time.
-        follows = k > 0 and cycles[k - 1, INFLATION_END] >= 0
         if follows and onset < cycles[k - 1, INFLATION_END] + mismatch and _is_stacked(x, cycles[k - 1], limits):
-            spans[k - 1, _MULTIPLE_TRIGGER] = cycles[k - 1, INFLATION_START], start
+            spans[k - 1, _MULTIPLE_TRIGGER] = max(cycles[k - 1, INFLATION_START], start - 3 * mismatch), start
             spans[k, _MULTIPLE_TRIGGER] = rise, drop
         repeated = follows and (onset < cycles[k - 1, INFLATION_END] or spans[k, _MULTIPLE_TRIGGER, 1] > 0)
-        if by_effort and not repeated and _flows_in_early(x, onset, rise, drop, limits):
+        if by_effort and not repeated and _flows_in_early(x, max(onset - mismatch, 0), rise, drop, limits):
             spans[k, _LATE_TRIGGER] = rise, drop
         if not triggered and onset - rise > mismatch and _has_second_hump(x, onset, min(stops[first], end), limits):
             spans[k, _EARLY_TRIGGER] = onset, min(max(stops[first], drop), end)
@@ -99,16 +104,16 @@ def _has_bump(x: Physics, onset: int, end: int, limits: Any) -> bool:
 
 
 @njit(cache=True)
-def _flows_in_early(x: Physics, onset: int, rise: int, drop: int, limits: Any) -> bool:
+def _flows_in_early(x: Physics, floor: int, rise: int, drop: int, limits: Any) -> bool:
     """Inward flow for longer than the mismatch time before pressure visibly rises."""
     inward = rise
-    while inward > onset and x.lung_flow[inward - 1] > 0:
+    while inward > floor and x.lung_flow[inward - 1] > 0 and x.muscle_pressure[inward - 1] > _STIRRING_MBAR:
         inward -= 1
     seen = rise
     while seen < drop - 1 and x.pressure[seen] < x.pressure[rise] + limits.visible_mbar:
         seen += 1
     # At a very low inflating pressure the rise may never show, which says nothing about the trigger.
-    seen = min(seen, rise + round(0.3 * limits.mismatch_s * RATE_HZ))
+    seen = min(seen, rise + round(0.4 * limits.mismatch_s * RATE_HZ))
     return seen - inward > limits.mismatch_s * RATE_HZ and x.lung_flow[rise - 1] > limits.visible_l_per_min / 2
 
 

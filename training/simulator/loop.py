@@ -10,14 +10,16 @@ from rulebased.labels import RATE_HZ
 from training.simulator.circuit import CIRCUIT, deliver, follow
 from training.simulator.course import Course
 from training.simulator.lung import LUNG, fill, load, seen_from_circuit
-from training.simulator.muscles import MUSCLES, breathe, feel_backup_inflation, feel_cycling
+from training.simulator.muscles import MUSCLES, breathe, feel_backup_inflation, feel_cycling, feel_inflation
 from training.simulator.patient import ML_PER_S, Patient, as_record, float_record
-from training.simulator.ventilator import EXPIRATION, INSPIRATION, VENTILATOR, control, forced_flow
+from training.simulator.ventilator import EXPIRATION, INSPIRATION, VENTILATOR, control, forced_flow, inlet_is_shut
 
 BACKUP, TRIGGERED = 1, 2
 
 # An effort counts from where its pressure passes this, as on the lung simulators of the bench recordings.
 _EFFORT_ONSET_MBAR = 0.2
+# A pull of this much against a shut inlet triggers as soon as the ventilator allows it.
+_PRESSURE_TRIGGER_MBAR = 1.5
 
 
 class Physics(NamedTuple):
@@ -70,6 +72,8 @@ def _run(p: Any, course: Any, rng: np.random.Generator, out: Physics, m: Any, v:
         inflating = v.phase != EXPIRATION
         if inflating and not was_inflating and not v.triggered:
             feel_backup_inflation(m, p, t, rng)
+        elif inflating and not was_inflating:
+            feel_inflation(m, p, t, now.drive, rng)
         elif was_inflating and not inflating:
             feel_cycling(m, p, t, now.drive, rng)
 
@@ -100,7 +104,13 @@ def _connect(v: Any, c: Any, lung: Any, p: Any, now: Any, t: float, dt: float) -
         source += p.peep_mbar + now.circuit_noise
         spilled = now.spill * p.typical_flow_ml_per_s * math.sqrt(max(source, 0.0) / p.peep_mbar + 1e-9)
         flow = (connected * source - patient_mbar) / (connected * resistance + patient_resistance)
+        v.straining = flow > 0 and connected == 1 and now.hfov_hz == 0 and inlet_is_shut(v, p, t)
+        if v.straining:
+            flow = 0.0
         c.pressure_mbar = patient_mbar + patient_resistance * flow - p.peep_mbar
+        v.straining = v.straining and c.pressure_mbar < -_PRESSURE_TRIGGER_MBAR
+        if v.straining:
+            follow(c)
     else:
         flow = lung.tube_flow + min(dt * p.bandwidth_rad_per_s, 1.0) * (flow - lung.tube_flow)
         # Volume control adds gas on demand, and vents what its pressure limit does not allow.

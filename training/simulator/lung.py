@@ -42,7 +42,9 @@ def load(lung: Any, p: Any, muscle_mbar: float, brake: float, stiffness: float) 
         squeeze = max(recoil - muscle_mbar, 0.0) / p.recoil_mbar
         airway *= p.expiratory_resistance_factor * (1 + p.flow_limitation * squeeze)
         airway += p.resistance_mbar_s_per_ml * brake / (1.01 - brake)
-    lung.airway = airway
+    # A contracting muscle loses force as it shortens, which acts as a resistance.
+    activity = min(max(muscle_mbar, 0.0) / p.recoil_mbar, 1.5)
+    lung.airway = airway + p.muscle_damping * activity * p.resistance_mbar_s_per_ml
 
 
 @njit(cache=True)

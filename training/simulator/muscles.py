@@ -70,7 +70,9 @@ def _start_effort(m: Any, p: Any, t: float, drive: float, pace: float, rng: np.r
     if strength == 0:
         pass
     elif m.next_is_short:
-        strength, rise = max(strength, 0.3) * rng.uniform(0.6, 1.5), p.tempo * rng.uniform(0.07, 0.25)
+        rise = p.tempo * 0.06 * 4.2 ** rng.random()
+        # The shorter a gasp, the harder it pulls.
+        strength, fall = max(strength, 0.3) * rng.uniform(0.6, 1.5) * math.sqrt(0.17 * p.tempo / rise), min(fall, rise)
     elif rng.random() < p.weak_share:
         strength, rise = strength * rng.uniform(0.2, 0.5), rise * rng.uniform(0.5, 1)
     elif rng.random() < p.sigh_share:
@@ -103,6 +105,18 @@ def feel_backup_inflation(m: Any, p: Any, t: float, rng: np.random.Generator) ->
         m.next_s = t + p.entrainment_delay_s * math.exp(0.15 * rng.normal())
     elif rng.random() < p.inflation_reflex:
         m.next_s = max(m.next_s, t + rng.uniform(0.75, 1.2) * 60 / p.breath_rate_per_min)
+
+
+@njit(cache=True)
+def feel_inflation(m: Any, p: Any, t: float, drive: float, rng: np.random.Generator) -> None:
+    """The stretch of an inflation may provoke a gasp just before its set end."""
+    gasp_s = t + p.inspiratory_s - p.tempo * rng.uniform(0, 0.09)
+    if (
+        p.effort * drive > 0
+        and rng.random() < 0.5 * p.aftershock_share
+        and gasp_s > m.onset_s + m.rise_s + 0.3 * m.fall_s
+    ):
+        m.next_s, m.next_is_short = gasp_s, 1.0
 
 
 @njit(cache=True)

@@ -27,6 +27,7 @@ CHOICES = {
 }
 
 ML_PER_S = 1000 / 60  # in one L/min
+USUAL_TRIGGER_L_PER_MIN = {"neonatal": 0.2, "adult": 3.0}
 
 ZERO_PARAMETER = "A volume, compliance, rate or time in the cohort is 0. Make it positive."
 
@@ -122,7 +123,9 @@ def _constants(patient: Patient) -> dict[str, float]:
     # Weaning modes run at lower set rates, and no setting leaves less time to breathe out than in.
     set_period = max(60 / patient["set_rate_per_min"], 2 * patient["inspiratory_s"])
     set_period *= {"SIMV": 1.25, "SIMV-PS": 1.5, "PSV": 1.2 if weight < 10 else 4, "PAV": 4}.get(patient["mode"], 1)
+    heartbeat_l_per_min = patient["heartbeat_flow"] * USUAL_TRIGGER_L_PER_MIN[patient["population"]]
     return {
+        "trigger_l_per_min": max(patient["trigger_l_per_min"], patient["trigger_margin"] * heartbeat_l_per_min),
         "tempo": TEMPO[patient["population"]],
         "tidal_ml": tidal,
         "compliance_ml_per_mbar": compliance,

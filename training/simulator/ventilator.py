@@ -12,7 +12,7 @@ from training.simulator.patient import CHOICES, ML_PER_S, float_record
 VENTILATOR = float_record(
     *("phase", "since_s", "triggered", "mandatory", "due_s", "fire_s", "hold_s", "occlude_s", "open_s"),
     *("level_mbar", "triggered_level_mbar", "backup_level_mbar", "edge_from_mbar", "target_mbar"),
-    *("peak_flow", "inspired_ml", "expired_ml", "leak_estimate"),
+    *("peak_flow", "inspired_ml", "expired_ml", "leak_estimate", "straining"),
 )
 
 EXPIRATION, INSPIRATION, HOLD = 0, 1, 2
@@ -20,7 +20,11 @@ _CMV, _SIPPV, _SIMV, _SIMV_PS, _PSV, _VC, _PAV, _CPAP = range(len(CHOICES["mode"
 _LINEAR, _SMOOTH, _EXPONENTIAL = range(len(CHOICES["edge"]))
 
 _LEAK_ADAPTATION_S = 4.0
+# A trigger that waits for exhalation is armed by now in any case.
+_ARMED_BY_S = 0.55
 _VOLUME_GUARANTEE_STEP_MBAR = 3.0
+# Proportional assist measures the lung with a short hold every few breaths.
+_PAV_HOLD_SHARE = 0.2
 
 
 @njit(cache=True)
@@ -35,7 +39,9 @@ def control(v: Any, p: Any, t: float, dt: float, flow: float, leak: float, deafn
     if v.phase == EXPIRATION:
         v.expired_ml -= dt * min(flow, 0.0)
         v.target_mbar = v.edge_from_mbar * (1 - _edge(age / p.fall_s, p.edge))
-        if v.fire_s == np.inf and age > p.refractory_s and flow > deafness * p.trigger_l_per_min * ML_PER_S:
+        wanted = v.straining or flow > deafness * p.trigger_l_per_min * ML_PER_S
+        armed = age > p.refractory_s and (v.expired_ml >= p.arming_share * v.inspired_ml or age > _ARMED_BY_S * p.tempo)
+        if v.fire_s == np.inf and armed and wanted:
             _trigger(v, p, t)
         if t >= v.fire_s or (t >= v.due_s and v.fire_s == np.inf and age > 2 * p.refractory_s and t > v.open_s):
             _inflate(v, p, t)
@@ -44,15 +50,16 @@ def control(v: Any, p: Any, t: float, dt: float, flow: float, leak: float, deafn
         v.peak_flow = max(v.peak_flow, flow)
         if p.mode == _PAV and v.triggered:
             needed = p.resistance_mbar_s_per_ml * flow + v.inspired_ml / p.compliance_ml_per_mbar
-            v.target_mbar = min(0.4 * p.min_inflating_mbar + 0.8 * p.assist * max(needed, 0.0), 28.0) * _edge(
-                age / p.rise_s, p.edge
-            )
+            v.target_mbar = min(0.4 * p.min_inflating_mbar + 0.8 * p.assist * max(needed, 0.0), 28.0)
+            v.target_mbar *= _edge(age / p.rise_s, p.edge)
         else:
             v.target_mbar = v.edge_from_mbar + (v.level_mbar - v.edge_from_mbar) * _edge(age / p.rise_s, p.edge)
         if _inspiration_is_over(v, p, age, flow):
             v.phase, v.hold_s = HOLD, t + (p.pause_time_s if p.mode == _VC else 0.0)
-            if luck < p.hold_share:
-                v.hold_s += 0.3 if p.mode == _PAV else 0.3 + 1.7 * luck / p.hold_share
+            if p.mode == _PAV and luck < _PAV_HOLD_SHARE:
+                v.hold_s += 0.3
+            elif luck < p.hold_share:
+                v.hold_s += 0.3 + 1.7 * luck / p.hold_share
     if v.phase == HOLD and t >= v.hold_s:
         v.phase, v.since_s, v.edge_from_mbar = EXPIRATION, t, v.target_mbar
         if 1 - luck < p.occlusion_share:
@@ -73,6 +80,12 @@ def forced_flow(v: Any, p: Any, t: float) -> float:
 
 
 @njit(cache=True)
+def inlet_is_shut(v: Any, p: Any, t: float) -> bool:
+    """Some ventilators give no gas from the fall of pressure to the end of their refractory time."""
+    return p.shut_inlet > 0 and v.phase == EXPIRATION and 0.03 < t - v.since_s <= p.refractory_s
+
+
+@njit(cache=True)
 def _edge(x: float, shape: float) -> float:
     if shape == _LINEAR:
         return min(x, 1.0)
@@ -90,7 +103,7 @@ def _in_window(v: Any, p: Any, t: float) -> bool:
 @njit(cache=True)
 def _trigger(v: Any, p: Any, t: float) -> None:
     if p.mode != _CMV and p.mode != _CPAP and (p.mode != _SIMV or _in_window(v, p, t)):
-        v.fire_s = t + p.trigger_delay_s
+        v.fire_s = t + (0.0 if v.straining else p.trigger_delay_s)
 
 
 @njit(cache=True)

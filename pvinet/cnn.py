@@ -3,11 +3,13 @@
 import numpy as np
 
 from pvinet import heads
-from pvinet.decoding import key_points, pool, sigmoid, to_marks
+from pvinet.decoding import key_points, pair_up, pool, sigmoid, to_marks
 from pvinet.detector import Findings, Window
 from pvinet.inference import infer
 from pvinet.model import Model
 from rulebased.cycles import END, MARK_TYPE, START
+
+_MULTIPLE_TRIGGER = heads.CYCLE_HEADS.index("multiple_trigger")
 
 
 class CnnDetector:
@@ -33,6 +35,7 @@ class CnnDetector:
         self._steps: list[np.ndarray] = []
         self._frames: list[np.ndarray] = []
         self._first_frame = 0
+        self._stacked_before = np.array([-1.0])
 
     def mark(self, pressure: np.ndarray, flow: np.ndarray) -> np.ndarray:
         self._unmarked += len(flow)
@@ -73,6 +76,7 @@ class CnnDetector:
         first, last = heads.inner_frames(spans[:, START] + shift, spans[:, END] + shift, self._population)
         logits, evidence = pool(frames[:, heads.CYCLE_COLUMNS], first, last)
         probability = sigmoid(self._slopes * logits + self._intercepts)
+        pair_up(window.flow, spans, probability[:, _MULTIPLE_TRIGGER], self._stacked_before)
         flagged = probability >= self._thresholds
         evidence = (evidence[:, 1:] * self._per_frame - shift).clip(
             spans[:, START, None, None], spans[:, END, None, None]

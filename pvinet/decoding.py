@@ -9,7 +9,7 @@ from rulebased import cycles
 from rulebased.cycles import DROP, END, INSPIRATION_END, RISE, START
 from rulebased.kernels import kernel, subroutine
 from rulebased.labels import KEY_POINTS
-from rulebased.thresholds import PEAK_SHARE
+from rulebased.thresholds import PEAK_SHARE, Thresholds
 
 _SPAN_MARKS = np.array([cycles.ARTEFACT, cycles.HFOV, *cycles.CONDITION_MARKS.values()], cycles.MARK_TYPE)
 _BREATH, _INFLATION = heads.BREATH, heads.INFLATION
@@ -18,6 +18,10 @@ _STEPS_PER_FRAME = heads.STEPS_PER_FRAME
 _FIRST_SPAN_HEAD = heads.SPAN_COLUMNS.start
 # An interaction's evidence is the frames whose logit comes this close to the cycle's highest, or is positive.
 _EVIDENCE_MARGIN = 1.0
+# An artefact hides every finding under it, so it must be about three times as likely as not.
+_ARTEFACT_LOGIT = 1.0
+# A little above the definition's share, because sensors measure the two directions with different gains.
+_STACKED_SHARE = 1.15 * Thresholds().stacked_share
 
 
 def sigmoid(logits: np.ndarray) -> np.ndarray:
@@ -36,7 +40,7 @@ def _mark(steps: np.ndarray, frames: np.ndarray, span_marks: np.ndarray, marks: 
     for frame in range(len(frames)):
         shared = 0
         for head in range(len(span_marks)):
-            if frames[frame, _FIRST_SPAN_HEAD + head] > 0:
+            if frames[frame, _FIRST_SPAN_HEAD + head] > (_ARTEFACT_LOGIT if head == 0 else 0):
                 shared |= int(span_marks[head])
         for step in range(frame * _STEPS_PER_FRAME, (frame + 1) * _STEPS_PER_FRAME):
             mark = shared
@@ -82,6 +86,22 @@ def pool(frames: np.ndarray, first: np.ndarray, last: np.ndarray) -> tuple[np.nd
                 end += 1
             evidence[k, head, 0], evidence[k, head, 1] = start, end
     return highest, evidence
+
+
+@kernel
+def pair_up(flow: np.ndarray, spans: np.ndarray, chance: np.ndarray, before: np.ndarray) -> None:
+    """Hold each span's `chance` of a multiple trigger to its sign, in place: both inflations of a stacked pair or none.
+
+    `before` carries the chance of the span before, or -1 if that was exhaled.
+    """
+    for k in range(len(spans)):
+        inward = outward = 0.0
+        for i in range(spans[k, START], spans[k, END]):
+            inward, outward = inward + max(flow[i], 0.0), outward - min(flow[i], 0.0)
+        stacked = spans[k, RISE] >= 0 and outward < _STACKED_SHARE * inward
+        own = chance[k]
+        chance[k] = max(own, before[0]) if stacked or before[0] >= 0 else 0.0
+        before[0] = own if stacked else -1.0
 
 
 @kernel

@@ -14,7 +14,7 @@ from rulebased.labels import RATE_HZ
 # For newborns; multiplied by the population's tempo.
 _SHORTEST_EFFORT_S = 0.07
 _EFFORT_BREAK_S = 0.03
-SHORTEST_ARTEFACT_S = 0.25
+SHORTEST_ARTEFACT_S = 0.4
 _EXCLUSION_BREAK_S = 0.5
 # Other events wait for an artefact that began before them, so a long one is written in pieces.
 _LONGEST_ARTEFACT_S = 60

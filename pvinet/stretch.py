@@ -15,12 +15,14 @@ from rulebased import cycles
 from rulebased.cycles import DECIDED, DROP, END, INSPIRATION_END, RISE, START
 from rulebased.features import Measurer
 from rulebased.labels import KINDS, NEED_INFLATION, RATE_HZ
+from rulebased.thresholds import THRESHOLDS
 
 # Beyond these (mbar, L/min) neither detector has been developed, so the signal is marked as artefact.
 _PRESSURE_RANGE = (-25.0, 90.0)
 _LARGEST_FLOW = {"neonatal": 35.0, "adult": 320.0}
 
 _KINDS = np.array(KINDS, object)
+_NEED_WHOLE_INFLATION = ("false_trigger", "early_cycling", "expiratory_work", "work_shifting")
 _EXCLUDED = cycles.ARTEFACT | cycles.HFOV
 
 
@@ -80,7 +82,7 @@ class Stretch:
         self._spans = spans[ready:]
         if not ready:
             return Piece(marked)
-        piece = self._judge(marked, spans[:ready], known_at[:ready] + self._origin)
+        piece = self._judge(marked, spans[:ready], known_at[:ready] + self._origin, last)
         unused = max(spans[ready - 1, END] - self._detector.before - start, 0)
         self._window = Window(start + unused, *(values[unused:] for values in self._window[1:]))
         return piece
@@ -93,11 +95,13 @@ class Stretch:
         marks[marks & cycles.HFOV > 0] &= ~cycles.MARK_TYPE(cycles.ARTEFACT)
         return marks
 
-    def _judge(self, marked: Window, spans: np.ndarray, known_at: np.ndarray) -> Piece:
+    def _judge(self, marked: Window, spans: np.ndarray, known_at: np.ndarray, last: bool) -> Piece:
         start, pressure, flow, marks = self._window
         window = Window(start, pressure[: len(marks)], flow[: len(marks)], marks)
         local = np.where(spans >= 0, spans - start, -1)
         findings = self._detector.judge(window, local)
+        if last:
+            self._drop_unfinished(findings, local[-1])
 
         judged = marks[local[0, START] : local[-1, END]]
         unreadable = judged & _EXCLUDED > 0
@@ -119,6 +123,17 @@ class Stretch:
         self._log.add_interactions(findings.evidence + start, findings.flagged, findings.probability)
         events = self._log.release(spans[-1, END])
         return Piece(marked, breaths, known_at[is_cycle], events, efforts, findings.muscle_pressure)
+
+    def _drop_unfinished(self, findings: Findings, span: np.ndarray) -> None:
+        """Clear the last cycle's labels where what the signal no longer shows could overturn them."""
+        edge = span[END] - round(THRESHOLDS[self._population].mismatch_s * RATE_HZ)
+        for column, label in enumerate(self._labels):
+            if label == "failed_trigger":
+                unfinished = findings.evidence[-1, column, 1] >= edge
+            else:
+                unfinished = span[DROP] > span[END] - 3 and label in _NEED_WHOLE_INFLATION
+            if unfinished:
+                findings.flagged[-1, column] = findings.probability[-1, column] = 0
 
     def _breaths(
         self, window: Window, spans: np.ndarray, findings: Findings, artefact: np.ndarray, ended: np.ndarray

@@ -19,8 +19,8 @@ START, END, RISE, DROP, INSPIRATION_END, DECIDED = range(6)
 # Adults do everything more slowly. The times below are for newborns, and are multiplied by this.
 TEMPO = {"neonatal": 1.0, "adult": 2.5}
 # A break in a mark this short is noise: no ventilator starts again so soon after cycling.
-_BREAK_S = 0.012
-_SHORTEST_INFLATION_S = 0.05
+_BREAK_S = 0.025
+_SHORTEST_INFLATION_S = 0.04
 _SHORTEST_UNASSISTED_S = 0.1
 # Inward flow for longer than this before an inflation is a leak or an offset, not the start of its cycle.
 _LONGEST_LEAD_S = 0.8

@@ -78,7 +78,7 @@ def plan_jobs(
             shared["model"] = str(out / f"model-{model.version}.onnx")
             with replacing(Path(shared["model"])) as scratch:
                 shutil.copyfile(model.path, scratch)
-    software = {"pvinet": pvinet.__version__, "model": model and model.version}
+    software = {"pvinet": pvinet.__version__, "model": model.version if model else None}
     extras = (*dict.fromkeys(exports), *([_REPORT] if report else []))
     return [
         Job(

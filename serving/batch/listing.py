@@ -8,6 +8,7 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from pvinet.errors import PvinetError
 from pvinet.files import from_cell
@@ -99,11 +100,14 @@ def _from_manifest(manifest: Path, scoring: ScoreOptions) -> list[Entry]:
         if name.casefold().startswith("weight") and "weight_kg" not in table:
             raise PvinetError(f"{manifest} has a column '{name}'. Call it weight_kg, and give it in kg.")
     numbers = {name: parse_numbers(table[name]) for name in _NUMBERS if name in table}
-    entries, lines = [], {}
+    entries = []
+    lines: dict[Path, object] = {}
     for line, cells in table.to_dict("index").items():
         listed = from_cell(cells.pop("recording"))
         path = Path(os.path.normpath(manifest.parent.resolve() / listed.replace("\\", "/")))
-        given = {name: float(column[line]) for name, column in numbers.items() if not math.isnan(column[line])}
+        given: dict[str, Any] = {
+            name: float(each[line]) for name, each in numbers.items() if not math.isnan(each[line])
+        }
         try:
             if not listed:
                 raise PvinetError("No recording is named. Give its path, or delete the row.")
@@ -111,7 +115,7 @@ def _from_manifest(manifest: Path, scoring: ScoreOptions) -> list[Entry]:
                 raise PvinetError(f"{listed} is also listed on line {lines[path]}. Delete one of the rows.")
             own = dataclasses.replace(
                 scoring, population=cells.get("population", "").lower() or scoring.population, **given
-            )  # type: ignore[arg-type]
+            )
         except PvinetError as error:
             raise PvinetError(f"{manifest}, line {line}: {error}") from None
         carried = {name: from_cell(cell) for name, cell in cells.items() if name not in _NOT_CARRIED}

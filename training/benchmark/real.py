@@ -223,7 +223,7 @@ def _targets(found: dict[str, dict[str, Evaluation]], examples: ExampleTotals) -
 def _scores_table(found: dict[str, dict[str, Evaluation]]) -> str:
     rows = [
         (
-            *(f"`{set_name}`", f"`{label}`", name, len(evaluation.patient_names)),
+            *(f"`{set_name}`", f"`{label}`", name, (evaluation.patients["label"] == label).sum()),
             *(number(figure_of(evaluation, label, count), 0) for count in ("true", "missed", "false")),
             f1_cell(evaluation, label),
             number(figure_of(evaluation, label, "error_ms"), 0),

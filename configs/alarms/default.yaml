@@ -59,7 +59,7 @@ circuit_water:
 apnoea:
   enabled: true
   priority: low               # always high when there are no inflations either
-  wait_s: 20
+  wait_s: 20                  # longer, up to 30 s, where efforts are seen only now and then
   clear_s: 5
   breathing_per_min: 10       # with fewer efforts beforehand, the patient was not breathing anyway
   no_breath_s: 20             # the wait when there are no inflations either
@@ -83,13 +83,13 @@ high_ventilation:
 asynchrony_surge:
   enabled: true
   priority: low
-  wait_s: 240                 # also the time over which interactions are counted
+  wait_s: 270                 # also the time over which interactions are counted
   clear_s: 30
   rise_percent: 25            # percentage points of breaths, for any interaction or for trigger faults alone
   clear_percent: 12
 
 baseline:
-  shortest_s: 60              # of undisturbed signal, before anything is compared with it
+  shortest_s: 60              # of undisturbed signal, before anything is compared with it; twice that for interactions
   memory_s: 1800              # long, so that a slow decline still stands out
   forget_after_s: 600         # after a longer gap or oscillation, the settings or even the patient may be others
 
@@ -100,8 +100,8 @@ adult:
   flow_sensor_fault: {wait_s: 10}
   signal_lost: {wait_s: 4}
   circuit_water: {wait_s: 20, ripple_l_per_min: 3, ripple_mbar: 1, break_s: 6}
-  apnoea: {wait_s: 25, breathing_per_min: 8}
+  apnoea: {wait_s: 22, breathing_per_min: 8}
   low_ventilation: {wait_s: 90, clear_s: 60}
   high_ventilation: {wait_s: 90, clear_s: 60}
-  asynchrony_surge: {wait_s: 270, rise_percent: 30, clear_percent: 15}   # fewer breaths make a noisier share
-  baseline: {shortest_s: 180}
+  asynchrony_surge: {rise_percent: 30, clear_percent: 15}   # fewer breaths make a noisier share
+  baseline: {shortest_s: 90}

@@ -23,8 +23,13 @@ READABLE, FAULTY, OSCILLATING = range(3)
 _MARKS = np.array([CONDITION_MARKS[name] for name in CONDITIONS])
 # A mark may flicker. It counts while it has been set for most of the last few ticks.
 _MARK_WEIGHT = np.array([0.6, 0.4, 0.25, 0.1, 0.12])
-# The patient breathes if efforts were frequent over both of these times: a disturbance can pass for a few efforts.
-_BREATHING_MEMORY_S = (60.0, 300.0)
+# To the signs a very large leak looks like drift. This much of the leak's mark settles it.
+_LEAK_MARK_SHARE = 0.25
+# The usual gap between efforts is the mean length of the gap that a moment falls into, over about this long. It is long
+# if the patient hardly breathes, or if the detector misses efforts; silence means something only at several times that.
+_GAP_MEMORY_S = 120.0
+_GAPS_TO_APNOEA = 5.0
+_WATCHED_AT_LEAST_S = 15.0
 # An apnoea is over at this many efforts in a row, each within `_EFFORTS_APART_S` of the last.
 _EFFORTS_TO_RESUME = 3
 _EFFORTS_APART_S = 10.0
@@ -43,8 +48,7 @@ class _Limits(NamedTuple):
 _STATE = np.dtype(
     [
         *((name, np.float64, len(CONDITIONS)) for name in ("mark_share", "marked_s")),
-        *((name, np.float64, len(_BREATHING_MEMORY_S)) for name in ("efforts", "watched_s")),
-        *((name, np.float64) for name in ("missing_s", "smooth_s", "effort_s", "judged_s", "breathing_per_min")),
+        *((name, np.float64) for name in ("missing_s", "smooth_s", "effort_s", "judged_s", "gap_s", "watched_s")),
         *((name, np.float64) for name in ("in_a_row", "unread_s", "apnoeic")),
     ]
 )
@@ -99,19 +103,19 @@ def _weigh(
                 shares[condition] += _MARK_WEIGHT[condition] * (is_set - shares[condition]) + NOT_QUITE_ZERO
                 marked_s[condition] = marked_s[condition] + TICK_S if shares[condition] > 0.5 else 0.0
             oscillating = sign["steady_s"] >= limits.steady_s and (sign["oscillating_s"] > 0 or marks[k] & HFOV > 0)
-            quality[k] = _weigh_faults(sign, marked_s, oscillating, limits, out)
+            quality[k] = _weigh_faults(sign, shares, marked_s, oscillating, limits, out)
             if quality[k] != FAULTY:
                 _weigh_water(ticks[k], marked_s, oscillating, limits, state, out)
         unread = quality[k] != READABLE or marks[k] & ARTEFACT > 0
-        if not unread and out[m.CIRCUIT_WATER] == ABSENT:
-            _count_efforts(tallies[k, c.EFFORTS], state)
         _weigh_apnoea(ticks[k, t.END_S], sign, tallies[k], unread, limits, state, out)
         if quality[k] == OSCILLATING:
             out[m.APNOEA] = out[m.NO_BREATH] = state["apnoeic"] = ABSENT
 
 
 @subroutine
-def _weigh_faults(sign: Any, marked_s: np.ndarray, oscillating: bool, limits: _Limits, out: np.ndarray) -> int:
+def _weigh_faults(
+    sign: Any, shares: np.ndarray, marked_s: np.ndarray, oscillating: bool, limits: _Limits, out: np.ndarray
+) -> int:
     out[m.DISCONNECTION] = max(sign["lost_s"], min(marked_s[m.DISCONNECTION], sign["sagging_s"]))
     if out[m.DISCONNECTION]:
         return FAULTY
@@ -119,6 +123,8 @@ def _weigh_faults(sign: Any, marked_s: np.ndarray, oscillating: bool, limits: _L
     out[m.OBSTRUCTION] = max(sign["blocked_s"], marked if sign["uninflated_s"] < marked else 0.0)
 
     drifting = max(sign["drifting_s"], min(marked_s[m.FLOW_SENSOR_FAULT], sign["offset_s"]))
+    if sign["mean_flow"] > 0 and shares[m.LARGE_LEAK] > max(_LEAK_MARK_SHARE, 2 * shares[m.FLOW_SENSOR_FAULT]):
+        drifting = 0.0
     out[m.FLOW_SENSOR_FAULT] = max(sign["stuck_s"], drifting)
     # Between two inflations nothing shows whether gas would move.
     if not out[m.OBSTRUCTION] and (sign["still_s"] or sign["weak_s"]):
@@ -145,19 +151,10 @@ def _weigh_water(
 
 
 @subroutine
-def _count_efforts(efforts: int, state: Any) -> None:
-    for k in range(len(_BREATHING_MEMORY_S)):
-        kept = 1 - TICK_S / _BREATHING_MEMORY_S[k]
-        state["efforts"][k] = kept * state["efforts"][k] + efforts + NOT_QUITE_ZERO
-        state["watched_s"][k] = kept * state["watched_s"][k] + TICK_S
-
-
-@subroutine
-def _efforts_per_min(state: Any) -> float:
-    rate = np.inf
-    for k in range(len(_BREATHING_MEMORY_S)):
-        rate = min(rate, 60 * state["efforts"][k] / max(state["watched_s"][k], _BREATHING_MEMORY_S[0] / 2))
-    return rate
+def _learn_gap(gap_s: float, efforts: int, state: Any) -> None:
+    state["watched_s"] = min(state["watched_s"] + gap_s, _GAP_MEMORY_S)
+    weight = min(gap_s / max(state["watched_s"], TICK_S), 1.0)
+    state["gap_s"] += weight * (min(gap_s / efforts, 2 * _EFFORTS_APART_S) - state["gap_s"])
 
 
 @subroutine
@@ -168,14 +165,19 @@ def _weigh_apnoea(
     state["unread_s"] += TICK_S * unread
     if tally[c.EFFORTS]:
         effort_s = tally[c.EFFORT_UNTIL] / RATE_HZ
-        state["in_a_row"] = tally[c.EFFORTS] + state["in_a_row"] * (effort_s - state["effort_s"] < _EFFORTS_APART_S)
-        state["effort_s"], state["unread_s"], state["breathing_per_min"] = effort_s, 0.0, _efforts_per_min(state)
+        gap_s = effort_s - state["effort_s"]
+        # Ripples can pass for efforts, and one apnoea must not make the next look usual.
+        if 2 * state["unread_s"] < gap_s and out[m.CIRCUIT_WATER] == ABSENT and not state["apnoeic"]:
+            _learn_gap(gap_s, tally[c.EFFORTS], state)
+        state["in_a_row"] = tally[c.EFFORTS] + state["in_a_row"] * (gap_s < _EFFORTS_APART_S)
+        state["effort_s"], state["unread_s"] = effort_s, 0.0
         state["apnoeic"] *= state["in_a_row"] < _EFFORTS_TO_RESUME
     # Efforts become known only as their cycle ends, so time counts up to there, or for as long as nothing has moved.
     seen_s = now_s if sign["weak_s"] >= now_s - state["judged_s"] else state["judged_s"]
     silent_s = seen_s - state["effort_s"]
-    was_breathing = state["breathing_per_min"] >= limits.breathing_per_min
-    if was_breathing and silent_s >= limits.apnoea_s and state["unread_s"] < silent_s / 2 and not unread:
+    was_breathing = state["watched_s"] >= _WATCHED_AT_LEAST_S and state["gap_s"] * limits.breathing_per_min <= 60
+    unusual = silent_s >= max(limits.apnoea_s, _GAPS_TO_APNOEA * state["gap_s"])
+    if was_breathing and unusual and state["unread_s"] < silent_s / 2 and not unread:
         state["apnoeic"], out[m.APNOEA] = 1.0, now_s - state["effort_s"]
     else:
         out[m.APNOEA] = DOUBTFUL if state["apnoeic"] else ABSENT

@@ -49,7 +49,7 @@ _UNBALANCED_SHARE = 0.5
 # A share of fewer breaths than these says little.
 _FEWEST_BREATHS = 30
 # Each third must show this much of the change that raises an alarm.
-_THIRD_SHARE = np.array([0.9, 0.67, 0.67, 0.5])
+_THIRD_SHARE = np.array([0.9, 0.67, 0.67, 0.67])
 # A rise in a share of breaths or of volume that is large enough to be taken for a cause.
 MANY_MORE = 0.2
 # An opening wanders by less than this factor.
@@ -230,6 +230,12 @@ def _end_block(limits: _Limits, levels: np.ndarray, third_blocks: np.ndarray, me
         block[:] = 0
     if state["hfov_s"] > limits.forget_s:
         reading[USUAL:] = 0
+    for usual, age in (
+        (USUAL, 3 * max(third_blocks[LOW], third_blocks[HIGH])),
+        (USUAL_INTERACTIONS, 3 * third_blocks[SURGE]),
+    ):
+        if count >= age and not spoiled[(count - age) % ring]:
+            _learn(blocks[(count - age) % ring], limits, reading[usual])
     for trend in range(len(TRENDS)):
         _add_thirds(blocks, count, third_blocks[trend], memory.thirds, reading[trend])
         memory.levels[trend] = _weigh(trend, memory.thirds, reading, third_blocks[trend], levels[trend], limits)
@@ -251,12 +257,6 @@ def _end_block(limits: _Limits, levels: np.ndarray, third_blocks: np.ndarray, me
         if held_s > 0 and not (alarm == m.LARGE_LEAK and old_leak):
             for age in range(min(math.ceil(held_s / TICK_S / limits.block_ticks), ring)):
                 spoiled[(count - age) % ring] = 1
-    for usual, age in (
-        (USUAL, 3 * max(third_blocks[LOW], third_blocks[HIGH])),
-        (USUAL_INTERACTIONS, 3 * third_blocks[SURGE]),
-    ):
-        if count >= age and not spoiled[(count - age) % ring]:
-            _learn(blocks[(count - age) % ring], limits, reading[usual])
     state["count"], state["filled"] = count + 1, 0
     blocks[(count + 1) % ring] = spoiled[(count + 1) % ring] = 0
 
@@ -280,7 +280,7 @@ def _weigh(
     trend: int, thirds: np.ndarray, reading: np.ndarray, length: int, level: np.ndarray, limits: _Limits
 ) -> float:
     usual, whole = reading[USUAL_INTERACTIONS if trend == SURGE else USUAL], reading[trend]
-    if trend != LEAK and usual[TICKS] < limits.shortest_ticks:
+    if trend != LEAK and usual[TICKS] < limits.shortest_ticks * (2 if trend == SURGE else 1):
         return ABSENT
     third_ticks = length * limits.block_ticks
     if 4 * thirds[0, TICKS] < third_ticks or (trend == SURGE and min(whole[BREATHS], usual[BREATHS]) < _FEWEST_BREATHS):

@@ -104,7 +104,12 @@ def _levels(sim: Simulation, breaths: pd.DataFrame, readable: np.ndarray, calm: 
         above, below, known_s = (s - np.pad(s, (_BASELINE_S[1], 0))[:seconds] for s in sums)
         return _ratio(above, below * (known_s >= _BASELINE_S[0]))
 
-    inflow, outflow = (per_second(np.maximum(sign * sim.physics.flow, 0)) for sign in (1, -1))
+    # Gas that a catheter takes is no leak.
+    suction = paint(
+        np.array([(e.start, e.end) for e in sim.episodes if e.cause == "suction"], int).reshape(-1, 2), len(sim.flow)
+    )
+    flow = np.where(suction, 0, sim.physics.flow)
+    inflow, outflow = (per_second(np.maximum(sign * flow, 0)) for sign in (1, -1))
     moved, time = per_second(np.abs(sim.physics.lung_flow)), np.ones(seconds)
     cycles = counted(np.ones(len(breaths)))
     flagged = [counted(breaths[list(labels)].to_numpy().any(axis=1)) for labels in (INTERACTIONS, TRIGGER_FAULTS)]

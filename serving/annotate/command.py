@@ -56,7 +56,8 @@ def annotate(
     from serving.annotate.classes import choose_classes
     from serving.annotate.desk import Desk
     from serving.annotate.gathering import Wishes, gather
-    from serving.web.server import listen, serving
+    from serving.web.ports import listen
+    from serving.web.server import serving
 
     classes = choose_classes(labels, own or [], blind)
     wishes = Wishes(scoring, reading, classes, _name(labelled_by), blind, patient, data)

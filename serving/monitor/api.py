@@ -146,7 +146,7 @@ async def stream_samples(socket: WebSocket, name: str, ward: TheWard) -> None:
 def discharge(bed: TheBed, ward: TheWard) -> dict[str, str | None]:
     """Close a pushed bed, and give the name that its folder now has."""
     folder = ward.discharge(bed.name)
-    return {"folder": folder and folder.name}
+    return {"folder": folder.name if folder else None}
 
 
 @router.get("/api/events", response_class=StreamingResponse)

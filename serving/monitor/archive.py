@@ -53,7 +53,7 @@ class Archive:
         earlier = read_state(folder)
         if earlier is None and any((folder / f"{name}.csv").exists() for name in tables.NAMES):
             raise PvinetError(f"{folder} holds tables that the monitor did not write. Choose another folder for --out.")
-        fresh = State(scorer.describe()["options"], scorer.model and scorer.model.version, pushed)
+        fresh = State(scorer.describe()["options"], scorer.model.version if scorer.model else None, pushed)
         if earlier and any(earlier.options.get(name, value) != value for name, value in fresh.options.items()):
             raise PvinetError(f"{folder} was scored with other options. Use the same, or choose another folder.")
         self._lock = try_lock(self._own / "lock")

@@ -13,6 +13,7 @@ from pvinet.options import ScoreOptions
 from pvinet.read_options import ReadOptions
 from serving.stopping import stop_requests
 from serving.web.options import WebOptions
+from serving.web.ports import listen
 
 if TYPE_CHECKING:
     from serving.monitor.ward import Ward
@@ -55,19 +56,20 @@ def monitor(
     from pvinet.scorer import Scorer
     from serving.monitor.choosing import DEMO_WEIGHT_KG, choose_sources, demo_source
     from serving.monitor.ward import Ward
-    from serving.monitor.warmup import warm_up
+    from serving.monitor.warmup import freeze_libraries, warm_up
 
     chosen = (
         demo_source(speed, not no_web) if demo else choose_sources(sources or [], reading, follow, speed, not no_web)
     )
     scorer = Scorer(dataclasses.replace(scoring, weight_kg=DEMO_WEIGHT_KG) if demo else scoring)
     with ExitStack() as stack:
-        if not no_web:
-            from serving.monitor.api import new_monitor_app
-            from serving.web.server import listen, serving
-
-            listener = stack.enter_context(listen(web))
+        listener = None if no_web else stack.enter_context(listen(web))
+        # Before the server is imported, so that its memory does not come on top of the compiler's.
         warm_up(scorer)
+        if listener:
+            from serving.monitor.api import new_monitor_app
+            from serving.web.server import serving
+        freeze_libraries()
         ward = Ward(chosen, scorer, reading, out, push)
         stack.callback(ward.close)
         stop = stack.enter_context(stop_requests())
@@ -75,7 +77,7 @@ def monitor(
             if bed.archive and bed.archive.resumed:
                 _say(f"{bed.name}: going on with the results in {bed.archive.folder}")
         ward.open()
-        if not no_web:
+        if listener:
             address = stack.enter_context(serving(new_monitor_app(ward, web, demo), listener))
             stack.callback(ward.stop.set)
             _say(f"Open {address}{'?token=YOUR_TOKEN' if web.secret else ''} in a browser. Ctrl-C stops the monitor.")
@@ -86,7 +88,7 @@ def monitor(
 
 def _attend(ward: "Ward", stop: list[int], until_ended: bool) -> None:
     """Print alarms and problems until it is time to stop. This is the only thread that a full terminal can block."""
-    printed, told, over = 0, set(), False
+    printed, told, over = 0, set[str](), False
     while not over:
         time.sleep(0.1)
         beds = list(ward.beds.values())

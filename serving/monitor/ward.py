@@ -80,8 +80,10 @@ class Ward:
             bed = self._inlets.pop(name).bed
             bed.finish()
             self.beds = {other: kept for other, kept in self.beds.items() if other != name}
-            folder = bed.archive and bed.archive.folder
-            return folder and folder.rename(folder.with_name(f"{name}.{datetime.now():%Y-%m-%dT%H%M%S.%f}"))
+            if bed.archive is None:
+                return None
+            folder = bed.archive.folder
+            return folder.rename(folder.with_name(f"{name}.{datetime.now():%Y-%m-%dT%H%M%S.%f}"))
 
     def close(self) -> None:
         self.stop.set()

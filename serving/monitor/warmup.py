@@ -1,9 +1,12 @@
 """Loading all compiled code before the first patient's sample, so that no chunk has to wait for it."""
 
+import ctypes
 import gc
+import mmap
 import sys
 from contextlib import suppress
 from importlib import import_module
+from pathlib import Path
 
 from pvinet.io.decoder import TextDecoder
 from pvinet.read_options import ReadOptions
@@ -27,7 +30,11 @@ def warm_up(scorer: Scorer) -> None:
                 pipeline.push(*run.samples)
     pipeline.skip(1000)
     pipeline.finish()
-    # The libraries' objects live for ever, and looking through them would make each full collection a 100 ms pause.
+    _release_compiler()
+
+
+def freeze_libraries() -> None:
+    """The libraries' objects live for ever, and looking through them would make each full collection a 100 ms pause."""
     gc.collect()
     gc.freeze()
 
@@ -39,3 +46,16 @@ def _import_numba_without_scipy() -> None:
         with suppress(ImportError):
             import_module("numba.np.arraymath")
         del sys.modules["scipy.linalg"]
+
+
+def _release_compiler() -> None:
+    """Give back the 50 MB of LLVM's own code, which has done its work. If it is called again, it is read again."""
+    if sys.platform != "linux":
+        return
+    with suppress(OSError):
+        for line in Path("/proc/self/maps").read_bytes().splitlines():
+            addresses, permissions, *_, name = line.split()
+            # Only code is sure to be the same as in its file.
+            if permissions == b"r-xp" and name.endswith(b"/libllvmlite.so"):
+                start, end = (int(address, 16) for address in addresses.split(b"-"))
+                ctypes.CDLL(None).madvise(ctypes.c_void_p(start), ctypes.c_size_t(end - start), mmap.MADV_DONTNEED)

@@ -9,7 +9,8 @@ from contextlib import contextmanager
 import httpx
 
 from serving.web.options import WebOptions
-from serving.web.server import listen, serving
+from serving.web.ports import listen
+from serving.web.server import serving
 
 # Only a test that is about to fail waits this long.
 PATIENCE_S = 120

@@ -13,7 +13,8 @@ from pvinet.errors import PvinetError
 from pvinet.report import style
 from serving.web.guard import MAX_MESSAGE_BYTES
 from serving.web.options import WebOptions
-from serving.web.server import listen, new_app
+from serving.web.ports import listen
+from serving.web.server import new_app
 from tests.serving.harness import served
 
 TOKEN = "a-token-of-fair-length"

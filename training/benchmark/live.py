@@ -124,7 +124,8 @@ def _ward(recording: Path, settings: Settings, watched_s: float) -> dict[str, fl
     with _monitor([recording] * _WARD_BEDS, settings, 1, "ward") as (process, address):
         while min(bed["position_s"] for bed in _get(address)["beds"]) < 1:
             time.sleep(0.2)
-        positions_s, clock_s, used_s = [], [], []
+        positions_s: list[list[float]] = []
+        clock_s, used_s = [], []
         while not positions_s or np.mean(positions_s[-1]) < np.mean(positions_s[0]) + watched_s:
             positions_s.append([bed["position_s"] for bed in _get(f"{address}?preview=true")["beds"]])
             clock_s.append([time.monotonic()])
@@ -141,7 +142,7 @@ def _ward(recording: Path, settings: Settings, watched_s: float) -> dict[str, fl
 def _one_bed(recording: Path, settings: Settings, watched_s: float) -> dict[str, float]:
     """The highest resident memory of one bed in real time, asked for all that its page asks for."""
     with _monitor([recording], settings, 1, "bed") as (process, address):
-        began, resident_mb = time.monotonic(), []
+        began, resident_mb = time.monotonic(), list[float]()
         while not resident_mb or time.monotonic() < began + watched_s:
             name = _get(address)["beds"][0]["name"]
             _get(f"{address}/{name}/waves")

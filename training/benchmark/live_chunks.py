@@ -1,5 +1,6 @@
 """Times the pipeline chunk by chunk. The live benchmark runs this in a process of its own."""
 
+import gc
 import json
 import sys
 import time
@@ -33,6 +34,7 @@ def main(path: str, model: str) -> None:
     use_compiled()
     signals, scorer = np.load(path), Scorer(ScoreOptions(model=model or None))
     time_chunks(signals[:, :_WARM_UP], scorer)
+    gc.freeze()
     times_ms, cpu_ms = time_chunks(signals, scorer)
     median, p99, longest = np.percentile(times_ms, [50, 99, 100])
     figures = {"chunks": len(times_ms), "chunk_median_ms": median, "chunk_p99_ms": p99, "chunk_longest_ms": longest}

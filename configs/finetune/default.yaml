@@ -1,7 +1,7 @@
-# How `pvinet finetune` trains. Each step takes one batch of the labelled recordings and one of these simulated patients,
-# on whom the network must keep answering as the starting model does. Runs of few steps simulate fewer.
-batch_frames: 2400
-learning_rate: 0.001
+# How `pvinet finetune` trains. Each step takes a batch of the labelled recordings and half a batch of these simulated
+# patients, on whom the network must keep answering as the starting model does. Runs of few steps simulate fewer.
+batch_frames: 3200
+learning_rate: 0.003
 weight_decay: 0
 trainer: {devices: 1, enable_checkpointing: false, enable_progress_bar: false, limit_val_batches: 0}
 simulated:

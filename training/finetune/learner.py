@@ -12,7 +12,8 @@ from torch.utils.data import DataLoader
 from pvinet import heads
 from training.batches import Batch, RandomBatches
 from training.config import TrainConfig
-from training.loss import WEIGHTS, Outputs, predict, total_loss
+from training.finetune.variation import varied
+from training.loss import WEIGHTS, Outputs, losses, predict
 from training.module import Data, Learner
 from training.network import Network
 from training.sources import Source
@@ -20,8 +21,12 @@ from training.targets import NO, PHASE_POINTS, PRESSURE_POINTS
 
 # The starting model's say on a class that the user labels. It steadies thin data, and yields to another definition.
 _SAY_ON_TAUGHT = 0.15
-# Other patients differ in size and PEEP, so each crop is shown with its own gains and offset (mbar).
-_LARGEST_LOG_GAIN, _LARGEST_OFFSET = 0.15, 1.0
+# Its say on the user's recordings, which it may read badly, against that on simulated ones.
+_SAY_ON_OWN = 0.2
+# Another ventilator calls for other first layers, and another definition for other heads. The layers between are drawn
+# back to where they began, by this share at each step of the full learning rate.
+_PULL = 0.05
+_FREE_LAYERS = ("stem", "early", "step_head", "frame_head")
 
 
 class Lesson(NamedTuple):
@@ -38,6 +43,11 @@ class Tuner(Learner):
     def __init__(self, network: Network, start: Network, config: TrainConfig, labels: tuple[str, ...], lesson: Lesson):
         super().__init__(network, config, labels)
         self.start, self.lesson = copy.deepcopy(start).requires_grad_(False), lesson
+        self._anchors = {
+            name: weights.detach().clone()
+            for name, weights in network.named_parameters()
+            if not name.startswith(_FREE_LAYERS)
+        }
         own = set(lesson.classes)
         steps = [bool(own & {"breath", "inflation"}), "inflation" in own, "effort" in own]
         steps += [own >= set(PHASE_POINTS), own >= set(PRESSURE_POINTS)]
@@ -46,13 +56,22 @@ class Tuner(Learner):
         self._taught_frames = torch.tensor(frames[: start.frame_head.out_features])
 
     def training_step(self, batches: dict[str, Batch]) -> Tensor:  # type: ignore[override]
-        own, simulated = (_varied(batches[name]) for name in ("own", "simulated"))
+        own, simulated = varied(batches["own"]), varied(batches["simulated"])
         outputs = predict(self.network, own)
-        labels = total_loss(outputs, own) / self.lesson.density
+        # People label whole cycles. The loss on single frames would see only their noes, and lean to no.
+        parts = [part for name, part in losses(outputs, own).items() if name != "evidence"]
+        labels = torch.stack(parts).sum() / self.lesson.density
         # Simulation's labels are not used: the starting model may know classes and conventions that it does not.
-        drift = self._drift(outputs, own, labelled=True) + self._drift(predict(self.network, simulated), simulated)
+        drift = self._drift(predict(self.network, simulated), simulated)
+        drift += _SAY_ON_OWN * self._drift(outputs, own, labelled=True)
         self.log_dict({"loss/labels": labels, "loss/drift": drift}, on_step=False, on_epoch=True, batch_size=1)
         return labels + drift
+
+    @torch.no_grad()
+    def on_train_batch_end(self, *_: object) -> None:
+        pull = _PULL * self.trainer.optimizers[0].param_groups[0]["lr"] / self.config.learning_rate
+        for name, anchor in self._anchors.items():
+            self.network.get_parameter(name).lerp_(anchor.to(self.device), pull)
 
     def _drift(self, outputs: Outputs, batch: Batch, labelled: bool = False) -> Tensor:
         """The training loss with the starting network's answers for targets, but for those that have a label."""
@@ -96,7 +115,7 @@ class Tuner(Learner):
 
 
 class MixedData(Data):
-    """A batch of the labelled recordings and one of simulated patients, for every step."""
+    """A batch of the labelled recordings and half as much of simulated patients, for every step."""
 
     def __init__(self, own: Source, simulated: list[Source], config: TrainConfig) -> None:
         super().__init__(simulated, config)
@@ -104,16 +123,10 @@ class MixedData(Data):
 
     def train_dataloader(self) -> dict[str, DataLoader[Batch]]:  # type: ignore[override]
         config, epoch = self.config, self.trainer.current_epoch
-        own = RandomBatches([self.own], config.batch_frames, config.batches_per_epoch, config.seed + 1, epoch)
-        return {"own": DataLoader(own, batch_size=None), "simulated": super().train_dataloader()}
-
-
-def _varied(batch: Batch) -> Batch:
-    steps = batch["input"].clone()
-    draws = 2 * torch.rand(len(steps), 1, 3, device=steps.device) - 1
-    steps[..., :2] *= (_LARGEST_LOG_GAIN * draws[..., :2]).exp()
-    steps[..., 0] += _LARGEST_OFFSET * draws[..., 2] * steps[..., heads.INPUTS.index("present")]
-    return batch | {"input": steps}
+        batches = config.batches_per_epoch
+        own = RandomBatches([self.own], config.batch_frames, batches, config.seed + 1, epoch)
+        simulated = RandomBatches(self.sources, config.batch_frames // 2, batches, config.seed, epoch)
+        return {"own": DataLoader(own, batch_size=None), "simulated": DataLoader(simulated, batch_size=None)}
 
 
 def _say(taught: Tensor) -> Tensor:

@@ -49,9 +49,9 @@ class Cuts(NamedTuple):
     stirring: float = 0.08
     # Late trigger. Inward flow counts from here (factor of moving_l_per_min).
     lead_flow: float = 0.07
-    late_factor: float = 1.3  # of mismatch_s: smoothing adds some 30 ms
+    late_factor: float = 1.15  # of mismatch_s: smoothing adds some 15 ms
     # Above this ratio of the patient's work to the ventilator's, the patient may have hidden the start of the rise.
-    late_work: float = 10.0
+    late_work: float = 30.0
     hump: float = 0.45  # early trigger, factor of visible_l_per_min
     bump: float = 1.0  # failed trigger, factor of visible_l_per_min
     # False trigger: at most this muscle pressure, and this share of the backup period too soon.

@@ -84,8 +84,8 @@ _REVERSAL_SHARE = 0.1
 # Turns of pressure per tick, smoothed. Oscillation at 4 Hz makes four.
 _OSCILLATING = 2.5
 _STEADY_SHARE = 0.15
-# With a leak, the lungs still empty through the sensor, so flow reverses. A drift is taken to have begun this long before
-# flow stopped reversing, or when its mean passed this share of the limit if that was later.
+# With a leak, the lungs still empty through the sensor, so flow reverses. A drift is taken to have begun this long
+# before flow stopped reversing, or when its mean passed this share of the limit if that was later.
 _DRIFT_LEAD_S = 4.0
 _OFFSET_SHARE = 0.5
 

@@ -19,6 +19,8 @@ _SUSTAINED_S = 0.1
 _KNEE_SHARE = 0.22
 # Pressure that falls while flow stays above this share of its peak has been pulled down by the patient.
 _SAG_FLOW_SHARE = 0.72
+# At any age, no ventilator cycles off and is up again this soon: pressure that comes back was only notched.
+_NOTCH_SAMPLES = 10
 
 
 @subroutine
@@ -92,8 +94,14 @@ def has_cycled(s: Record, at: int, lift: float, drive: float, lung: float) -> bo
 
 @subroutine
 def only_dips(s: Record, pressure: np.ndarray, flow: np.ndarray, at: int, leaking: float) -> bool:
-    """A low inflating pressure comes back before inward flow has paused: the patient had only pulled it down."""
-    if s["top"] > 4 * s["inflating_mbar"] or at - s["rise"] > samples(s, 0.5):
+    """Pressure comes back too soon for a new inflation or, if it is a low one, before inward flow has paused."""
+    if at - s["rise"] > samples(s, 0.5):
+        return False
+    back = max(s["peep"] + max(0.5 * s["top"], s["inflating_mbar"]), pressure[at & RING] + 0.3 * s["top"])
+    for i in range(at + 1, at + _NOTCH_SAMPLES + 1):
+        if pressure[i & RING] > back:
+            return True
+    if s["top"] > 4 * s["inflating_mbar"]:
         return False
     for i in range(at, at + s["ahead"] - 1):
         if flow[i & RING] - leaking < s["moving"]:

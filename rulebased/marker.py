@@ -168,7 +168,7 @@ def _scan(
 @subroutine
 def _follow_floor(s: Record, pressure: float) -> None:
     """PEEP cannot lie far under the lowest fifth of all pressures. This frees it from a wrong first guess."""
-    s["floor"] += 0.04 / s["tempo"] * (0.2 if pressure > s["floor"] else -0.8)
+    s["floor"] += 0.04 / s["tempo"] * (int(pressure > s["floor"]) - 0.8)
     s["peep"] = max(s["peep"], s["floor"] - 1.0)
 
 

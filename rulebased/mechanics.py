@@ -36,9 +36,9 @@ def new_mechanics(population: str) -> np.ndarray:
 
 
 @subroutine
-def resisted(lung: Record, flow: float) -> float:
+def resisted(flow: float, peak_flow: float) -> float:
     """Flow, weighted for the share of the pressure drop in a tube that grows with its power of 1.5."""
-    return flow * (0.5 + 0.5 * math.sqrt(abs(flow) / lung["peak_flow"]))
+    return flow * (0.5 + 0.5 * math.sqrt(abs(flow) * (1 / peak_flow)))
 
 
 @subroutine
@@ -54,11 +54,11 @@ def fit_mechanics(lung: Record, s: Record, x: Traces, moving: float) -> None:
     lung["peak_flow"] += rate * (max(peak, moving) - lung["peak_flow"])
     lung["tidal_ml"] += rate * (fullest - lung["tidal_ml"])
 
-    pressure_sum = flow_sum = 0.0
+    pressure_sum, flow_sum, usual = 0.0, 0.0, lung["peak_flow"]
     emptying = lung["elastance"] / lung["resistance"] if lung["fits"] > 0 else 0.6 / s["tempo"]
     for i in range(max(rise - lag, s["first"] + lag), min(rise + 3 * lag, end - lag), max(lag // 4, 1)):
         bend = lift[i - lag] - 2 * lift[i] + lift[i + lag]
-        bend_flow = resisted(lung, flow[i - lag]) - 2 * resisted(lung, flow[i]) + resisted(lung, flow[i + lag])
+        bend_flow = resisted(flow[i - lag], usual) - 2 * resisted(flow[i], usual) + resisted(flow[i + lag], usual)
         pressure_sum += bend * bend
         flow_sum += bend * (bend_flow + emptying * (volume[i - lag] - 2 * volume[i] + volume[i + lag]))
     if flow_sum <= 0:
@@ -71,7 +71,7 @@ def fit_mechanics(lung: Record, s: Record, x: Traces, moving: float) -> None:
     for i in range(rise + reach, end - reach, reach):
         if volume[i] > 0.75 * fullest:
             mean_flow = (flow[i - reach] + flow[i] + flow[i + reach]) / 3
-            recoil = (lift[i - reach] + lift[i] + lift[i + reach]) / 3 - resistance * resisted(lung, mean_flow)
+            recoil = (lift[i - reach] + lift[i] + lift[i + reach]) / 3 - resistance * resisted(mean_flow, usual)
             stiffest = max(stiffest, recoil / volume[i])
     per_second = resistance / (ML_PER_SAMPLE * RATE_HZ * s["tempo"])
     stiffest = min(max(stiffest, per_second / _TIME_CONSTANT_S[1]), per_second / _TIME_CONSTANT_S[0])

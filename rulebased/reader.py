@@ -128,9 +128,9 @@ def _enter(s: Record, span: np.ndarray, marks: np.ndarray) -> bool:
         if marks[i] & INFLATION:
             s["next_rise"] = i
             break
-    seen = 0
-    for i in range(start, end):
-        seen |= int(marks[i])
+    seen, own = 0, marks[start:end]
+    for i in range(len(own)):
+        seen |= int(own[i])
     return not seen & (ARTEFACT | HFOV)
 
 
@@ -140,42 +140,57 @@ def _trace(
 ) -> None:
     """Fill lift, flow and volume, and bring PEEP up to date: the pressure in expiration, most where flow is least."""
     first, last, offset, conductance = s["first"], s["last"], leak["offset"], leak["conductance"]
-    lift, lung_flow, volume, total = x.lift, x.flow, x.volume, 0.0
-    for i in range(first, last):
-        before, after = max(i - 1, first), min(i + 1, last - 1)
-        lift[i] = (pressure[before] + 2 * pressure[i] + pressure[after]) / 4
-        lung_flow[i] = (flow[before] + 2 * flow[i] + flow[after]) / 4 - offset - conductance * lift[i]
+    start, end = s["start"] - first, s["end"] - first
+    # Loops that count from zero over slices compile to vector instructions.
+    lift, lung_flow, volume, total = x.lift[first:last], x.flow[first:last], x.volume[first:last], 0.0
+    _smooth(pressure[first:last], lift)
+    _smooth(flow[first:last], lung_flow)
+    for i in range(len(lift)):
+        lung_flow[i] -= offset + conductance * lift[i]
+    for i in range(len(lift)):
         total += lung_flow[i] * ML_PER_SAMPLE
         volume[i] = total
     if s["peep_weight"] == 0:
-        s["peep"] = lift[lowest(lift, first, last)]
+        s["peep"] = lift[lowest(lift, start, end)]
     weights = level = 0.0
-    for i in range(max(s["inspiration_end"] + samples(s, _SETTLING_S), s["start"]), s["end"], 2):
-        busy = 5 * lung_flow[i] / peak_flow
+    for i in range(max(s["inspiration_end"] + samples(s, _SETTLING_S) - first, start), end, 3):
+        busy = 5 / peak_flow * lung_flow[i]
         weight = 1 / (1 + busy * busy)
         weights, level = weights + weight, level + weight * lift[i]
     if readable and weights > 0:
         s["peep_weight"] = 0.6 * s["peep_weight"] + weights
         s["peep"] += (level - weights * s["peep"]) / s["peep_weight"]
-    peep, base = s["peep"], volume[s["start"]]
-    for i in range(first, last):
+    peep, base = s["peep"], volume[start]
+    for i in range(len(lift)):
         lift[i] -= peep
         volume[i] -= base
 
 
 @subroutine
+def _smooth(values: np.ndarray, out: np.ndarray) -> None:
+    out[0], out[-1] = values[0], values[-1]
+    for i in range(len(values) - 2):
+        out[i + 1] = (values[i] + 2 * values[i + 1] + values[i + 2]) / 4
+
+
+@subroutine
 def _estimate_muscle(s: Record, x: Traces, lung: Record, shown: np.ndarray) -> None:
     """The volume that the lung began with is unknown, so muscle pressure counts from its low before the breath."""
-    muscle, elastance, resistance = x.muscle, lung["elastance"], lung["resistance"]
-    outward_resistance, follow = resistance / min(max(s["ease"], 0.3), 1.3), 1 / (1 + _MUSCLE_SMOOTHING * s["tempo"])
-    for i in range(s["first"], s["last"]):
-        drag = resisted(lung, x.flow[i]) * (resistance if x.flow[i] > 0 else outward_resistance)
-        raw = elastance * x.volume[i] + drag - x.lift[i]
-        muscle[i] = raw if i == s["first"] else muscle[i - 1] + follow * (raw - muscle[i - 1])
-    anchor = max(s["rise"], s["start"])
-    rest = muscle[lowest(muscle, max(min(s["start"], anchor - samples(s, TRIGGERING_S)), s["first"]), anchor + 1)]
-    for i in range(s["first"], s["last"]):
+    first, last = s["first"], s["last"]
+    elastance, inward, peak_flow = lung["elastance"], lung["resistance"], lung["peak_flow"]
+    lift, flow, volume, muscle = x.lift[first:last], x.flow[first:last], x.volume[first:last], x.muscle[first:last]
+    outward, follow = inward / min(max(s["ease"], 0.3), 1.3), 1 / (1 + _MUSCLE_SMOOTHING * s["tempo"])
+    for i in range(len(muscle)):
+        drag = resisted(flow[i], peak_flow) * (inward if flow[i] > 0 else outward)
+        muscle[i] = elastance * volume[i] + drag - lift[i]
+    level = muscle[0]
+    for i in range(len(muscle)):
+        level = muscle[i] = (1 - follow) * level + follow * muscle[i]
+    start, anchor = s["start"] - first, max(s["rise"], s["start"]) - first
+    rest = muscle[lowest(muscle, max(min(start, anchor - samples(s, TRIGGERING_S)), 0), anchor + 1)]
+    for i in range(len(muscle)):
         muscle[i] -= rest
-    for i in range(s["start"], s["end"]):
-        shown[i] = muscle[i]
-    s["recoil"], s["peak_flow"] = max(elastance * lung["tidal_ml"], _LEAST_RECOIL_MBAR), lung["peak_flow"]
+    own, shown = muscle[start:], shown[s["start"] : s["end"]]
+    for i in range(len(shown)):
+        shown[i] = own[i]
+    s["recoil"], s["peak_flow"] = max(elastance * lung["tidal_ml"], _LEAST_RECOIL_MBAR), peak_flow

@@ -46,6 +46,8 @@ SIGNS = np.dtype(
 
 # Backup inflations are known by their clock. This many recent periods are remembered.
 PERIODS = 6
+# A second wave under this part of `worked_share` is a ripple.
+_RIPPLE = 0.3
 
 
 @subroutine
@@ -77,7 +79,7 @@ def inflation_signs(
         inward -= 1
     while seen < min(rise + samples(s, 0.03), drop) and lift[seen] < lift[rise] + limits.visible_mbar:
         seen += 1
-    sign["lead_s"] = (seen - inward) / RATE_HZ
+    sign["lead_s"] = (seen - inward) / RATE_HZ if flow[rise] > limits.visible_l_per_min / 2 else 0.0
 
     crest, trough, hump = -np.inf, np.inf, 0.0
     for i in range(rise + samples(s, 0.04), min(drop + samples(s, 0.25), s["end"])):
@@ -140,7 +142,7 @@ def expiration_signs(
         if crest - outflow > 0.05 * peak:
             trough = min(trough, max(outflow, 0.0))
         wave = max(wave, outflow - trough)
-    sign["wave_l_per_min"] = wave if wave > 0.03 * peak else 0.0
+    sign["wave_l_per_min"] = wave if wave > _RIPPLE * limits.worked_share * peak else 0.0
 
     shown = max(limits.visible_l_per_min, limits.worked_share * peak)
     driven = driving = 0.0
@@ -149,7 +151,7 @@ def expiration_signs(
         if volume[i] - empty < 0.2 * (full - empty) or effort[i] > 0 or flow[i] > 0.5 * limits.moving_l_per_min:
             break
         drive = (lung["elastance"] * (volume[i] - empty) - x.lift[i]) / lung["resistance"]
-        outflow = -resisted(lung, flow[i])
+        outflow = -resisted(flow[i], s["peak_flow"])
         driven, driving = driven + outflow, driving + drive
         passive = s["ease"] * drive
         braked += int(outflow < cuts.brake * passive and passive - outflow > shown)

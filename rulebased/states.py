@@ -9,6 +9,7 @@ import numpy as np
 
 from rulebased.kernels import subroutine
 from rulebased.thresholds import EDGE_SHARE, HOLD_SHARE, PEAK_SHARE
+from rulebased.traces import highest, lowest
 
 # In the order of a cycle. "No flow" is one state with two places: before the expiratory peak, and after it.
 (
@@ -33,17 +34,10 @@ def flow_points(
     flow: np.ndarray, start: int, inspiration_end: int, end: int, moving: float, runs: np.ndarray, points: np.ndarray
 ) -> None:
     """Fill the first eight `points` from the lung's flow. `runs` is room for a row of (state, end) per sample."""
-    peak, inflow = start, -1
-    for i in range(start, inspiration_end):
-        if flow[i] > flow[peak]:
-            peak = i
-        if inflow < 0 and flow[i] > moving:
-            inflow = i
-    inflow = max(inflow, start)
-    trough = peak
-    for i in range(peak, end):
-        if flow[i] < flow[trough]:
-            trough = i
+    peak, inflow = highest(flow, start, inspiration_end), start
+    while flow[peak] > moving >= flow[inflow]:
+        inflow += 1
+    trough = lowest(flow, peak, end)
     inward, outward = max(moving, HOLD_SHARE * flow[peak]), min(-moving, HOLD_SHARE * flow[trough])
     high, low = PEAK_SHARE * flow[peak], PEAK_SHARE * flow[trough]
     count, previous = 0, -1
@@ -69,14 +63,9 @@ def flow_points(
 @subroutine
 def pressure_points(pressure: np.ndarray, rise: int, drop: int, end: int, runs: np.ndarray, points: np.ndarray) -> None:
     """Fill the last four `points` of an inflation that lasts from `rise` to `drop`. `pressure` counts from PEEP."""
-    peak, lowest = rise, pressure[drop - 1]
-    for i in range(rise, drop):
-        if pressure[i] > pressure[peak]:
-            peak = i
-    for i in range(drop, end):
-        lowest = min(lowest, pressure[i])
+    peak, trough = highest(pressure, rise, drop), lowest(pressure, drop - 1, end)
     margin = EDGE_SHARE * pressure[peak]
-    high, low = pressure[peak] - margin, max(lowest, 0.0) + margin
+    high, low = pressure[peak] - margin, max(pressure[trough], 0.0) + margin
     count, previous = 0, -1
     for i in range(rise, end):
         if i < drop:

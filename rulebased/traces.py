@@ -27,18 +27,22 @@ def samples(s: Record, seconds: float) -> int:
 @subroutine
 def highest(values: np.ndarray, start: int, end: int) -> int:
     """Where `values` is highest from `start` to `end`; `start` if that is empty."""
-    best = start
-    for i in range(start + 1, end):
-        if values[i] > values[best]:
-            best = i
-    return best
+    if end <= start:
+        return start
+    best, extreme, rest = 0, values[start], values[start:end]
+    for i in range(len(rest)):
+        if rest[i] > extreme:
+            best, extreme = i, rest[i]
+    return start + best
 
 
 @subroutine
 def lowest(values: np.ndarray, start: int, end: int) -> int:
     """Where `values` is lowest from `start` to `end`; `start` if that is empty."""
-    best = start
-    for i in range(start + 1, end):
-        if values[i] < values[best]:
-            best = i
-    return best
+    if end <= start:
+        return start
+    best, extreme, rest = 0, values[start], values[start:end]
+    for i in range(len(rest)):
+        if rest[i] < extreme:
+            best, extreme = i, rest[i]
+    return start + best

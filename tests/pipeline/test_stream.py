@@ -119,7 +119,9 @@ def test_oscillation_is_marked_and_holds_no_breaths(detector):
 
 
 def test_a_signal_out_of_range_is_marked_and_in_no_index(detector):
-    result = score(simulate(1, 60, "test_lung", mode="SIPPV", inflating_mbar=25), detector, population="neonatal")
+    lung = simulate(1, 60, "test_lung", mode="SIPPV", inflating_mbar=25)
+    lung.flow[:] *= 100 / lung.flow.max()
+    result = score(lung, detector, population="neonatal")
     assert result.summary["excluded_s"]["artefact"] > 0
     assert not result.breaths.query("artefact == 1")[list(INTERACTIONS)].any(axis=None)
     assert result.summary["scored_inflations"] < 0.5 * result.summary["breaths"]

@@ -57,10 +57,14 @@ def test_key_points(infants):
     assert error_ms <= 20
 
 
-def test_interactions_of_vigorous_infants():
-    f1 = evaluate_simulated(20, "vigorous").scores.f1
-    assert f1["multiple_trigger"] >= 0.65
-    assert f1["work_shifting"] >= 0.35
+def test_multiple_triggers_of_vigorous_infants():
+    assert evaluate_simulated(20, "vigorous").scores.f1["multiple_trigger"] >= 0.65
+
+
+def test_work_shifting_when_the_supply_of_gas_runs_out():
+    scores = evaluate_simulated(10, "vigorous", starvation=1.5, mode="SIPPV").scores.loc["work_shifting"]
+    assert scores.hits >= 20
+    assert scores.f1 >= 0.35
 
 
 def test_inflations_that_a_heartbeat_triggers_are_false_triggers():

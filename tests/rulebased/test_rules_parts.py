@@ -48,6 +48,14 @@ def test_a_passive_lung_is_measured_and_has_no_findings():
     assert (breaths.pressure_drop_start_s - breaths.pressure_rise_start_s).median() == pytest.approx(0.5, abs=0.02)
 
 
+def test_a_notch_in_pressure_does_not_split_an_inflation():
+    pressure, flow = linear_lung()
+    notch = np.resize(np.interp(np.arange(150), (48, 51, 53, 57), (0, 1, 1, 0)), len(flow))
+    breaths = score((pressure - 10.5 * notch, flow * (1 - notch))).breaths
+    assert breaths.start_s.to_numpy() == pytest.approx(0.3 + 1.5 * np.arange(12), abs=0.021)
+    assert not breaths.multiple_trigger.any()
+
+
 def test_leak_is_reported_but_not_taken_for_inspiration():
     breaths = score(linear_lung(cycles=20, leak=0.08)).breaths.iloc[8:]
     assert breaths.start_s.to_numpy() == pytest.approx(0.3 + 1.5 * np.arange(8, 20), abs=0.03)

@@ -21,6 +21,8 @@ _KEPT_SAMPLES = KEPT_S * RATE_HZ
 _VALUE_BREATHS = 5
 # With no readable breath for this long there is no current value. It is more than the longest cycle of a newborn.
 _VALUE_AGE_S = {"neonatal": 10, "adult": 25}
+# A trend's value rests on this much breathing at least. One scrap of a breath after a fault would draw a spike.
+_SHORTEST_TREND_S = 5
 _DRAWN_COLUMNS = ("start_s", "end_s", "kind", "artefact", *(f"{name}_s" for name in KEY_POINTS[:8]))
 _MEDIANS = ("pip_mbar", "peep_mbar", "vte_ml", "leak_percent")
 
@@ -103,7 +105,8 @@ class View:
             last = self._end // (TREND_STEP_S * RATE_HZ)
             first = max(last - TREND_STEPS + 1, 0)
             sums = np.array([self._sums.get(step, np.zeros(7)) for step in range(first - 2, last + 1)])
-        smooth = (sums[2:] + sums[1:-1] + sums[:-2]) * (sums[2:, :1] > 0)
+        smooth = sums[2:] + sums[1:-1] + sums[:-2]
+        smooth *= (sums[2:, :1] > 0) & (smooth[:, 1:2] >= _SHORTEST_TREND_S)
         lines = {name: numbers(rate, 3) for name, rate in _rates(smooth).items()}
         return {"start_s": first * TREND_STEP_S, "step_s": TREND_STEP_S, **lines}
 

@@ -54,7 +54,7 @@ circuit_water:
   clear_s: 10
   ripple_l_per_min: 0.15      # the smallest ripple, from crest to trough: above the sensor's noise and steps
   ripple_mbar: 0.25
-  break_s: 4                  # the longest break in the ripples: the steep parts of a breath hide them
+  break_s: 5                  # the longest break in the ripples: the steep parts of a breath hide them
 
 apnoea:
   enabled: true
@@ -89,7 +89,7 @@ asynchrony_surge:
   clear_percent: 12
 
 baseline:
-  shortest_s: 60              # of undisturbed signal, before anything is compared with it; twice that for interactions
+  shortest_s: 120             # of undisturbed signal, before anything is compared with it: breathing may be periodic
   memory_s: 1800              # long, so that a slow decline still stands out
   forget_after_s: 600         # after a longer gap or oscillation, the settings or even the patient may be others
 
@@ -104,4 +104,3 @@ adult:
   low_ventilation: {wait_s: 90, clear_s: 60}
   high_ventilation: {wait_s: 90, clear_s: 60}
   asynchrony_surge: {rise_percent: 30, clear_percent: 15}   # fewer breaths make a noisier share
-  baseline: {shortest_s: 90}

@@ -35,11 +35,17 @@ _EFFORTS_TO_RESUME = 3
 _EFFORTS_APART_S = 10.0
 # Oscillation is ventilation, not water, once there has been no inflation for this long (in newborns).
 _STEADY_S = 4.0
+# An inflation that ends when flow falls is cut short by a blocked tube, and leaves only a brief nudge of pressure.
+# A nudge reaches this far above the mean of its tick, and further than pressure dips below that.
+_NUDGE_MBAR = {"neonatal": 0.12, "adult": 1.0}
+_NUDGE_SKEW = 1.5
+_NUDGES = 2
 
 
 class _Limits(NamedTuple):
     ripple_break_s: float
     steady_s: float
+    nudge_mbar: float
     apnoea_s: float
     no_breath_s: float
     breathing_per_min: float
@@ -49,7 +55,7 @@ _STATE = np.dtype(
     [
         *((name, np.float64, len(CONDITIONS)) for name in ("mark_share", "marked_s")),
         *((name, np.float64) for name in ("missing_s", "smooth_s", "effort_s", "judged_s", "gap_s", "watched_s")),
-        *((name, np.float64) for name in ("in_a_row", "unread_s", "apnoeic")),
+        *((name, np.float64) for name in ("in_a_row", "unread_s", "apnoeic", "nudges", "nudged")),
     ]
 )
 
@@ -62,6 +68,7 @@ class Conditions:
         self._limits = _Limits(
             settings["circuit_water"]["break_s"],
             _STEADY_S * TEMPO[population],
+            _NUDGE_MBAR[population],
             apnoea["wait_s"],
             apnoea["no_breath_s"],
             apnoea["breathing_per_min"],
@@ -72,7 +79,7 @@ class Conditions:
     def push(
         self, ticks: np.ndarray, signs: np.ndarray, marks: np.ndarray, tallies: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Evidence as ticks by alarms, `DOUBTFUL` for the trends; and per tick `READABLE`, `FAULTY` or `OSCILLATING`."""
+        """Evidence as ticks by alarms, `DOUBTFUL` for trends; and per tick `READABLE`, `FAULTY` or `OSCILLATING`."""
         evidence, quality = np.empty((len(ticks), m.COUNT)), np.empty(len(ticks), np.int64)
         _weigh(ticks, signs, marks, tallies, self._limits, self._state, evidence, quality)
         return evidence, quality
@@ -103,7 +110,8 @@ def _weigh(
                 shares[condition] += _MARK_WEIGHT[condition] * (is_set - shares[condition]) + NOT_QUITE_ZERO
                 marked_s[condition] = marked_s[condition] + TICK_S if shares[condition] > 0.5 else 0.0
             oscillating = sign["steady_s"] >= limits.steady_s and (sign["oscillating_s"] > 0 or marks[k] & HFOV > 0)
-            quality[k] = _weigh_faults(sign, shares, marked_s, oscillating, limits, out)
+            nudged_s = _nudged_s(ticks[k], sign, limits, state)
+            quality[k] = _weigh_faults(sign, shares, marked_s, nudged_s, oscillating, limits, out)
             if quality[k] != FAULTY:
                 _weigh_water(ticks[k], marked_s, oscillating, limits, state, out)
         unread = quality[k] != READABLE or marks[k] & ARTEFACT > 0
@@ -113,19 +121,36 @@ def _weigh(
 
 
 @subroutine
+def _nudged_s(tick: np.ndarray, sign: Any, limits: _Limits, state: Any) -> float:
+    """For how long flow has stood still although the ventilator keeps starting inflations."""
+    above, below = tick[t.PRESSURE_HIGH] - tick[t.PRESSURE], tick[t.PRESSURE] - tick[t.PRESSURE_LOW]
+    nudged = above > max(limits.nudge_mbar, _NUDGE_SKEW * below) and not tick[t.RIPPLES]
+    state["nudges"] = state["nudges"] + (nudged and not state["nudged"]) if sign["still_s"] > TICK_S else 0.0
+    state["nudged"] = nudged
+    return sign["still_s"] if state["nudges"] >= _NUDGES else 0.0
+
+
+@subroutine
 def _weigh_faults(
-    sign: Any, shares: np.ndarray, marked_s: np.ndarray, oscillating: bool, limits: _Limits, out: np.ndarray
+    sign: Any,
+    shares: np.ndarray,
+    marked_s: np.ndarray,
+    nudged_s: float,
+    oscillating: bool,
+    limits: _Limits,
+    out: np.ndarray,
 ) -> int:
     out[m.DISCONNECTION] = max(sign["lost_s"], min(marked_s[m.DISCONNECTION], sign["sagging_s"]))
     if out[m.DISCONNECTION]:
         return FAULTY
     marked = 0.0 if sign["stuck_s"] or oscillating else min(marked_s[m.OBSTRUCTION], sign["weak_s"])
-    out[m.OBSTRUCTION] = max(sign["blocked_s"], marked if sign["uninflated_s"] < marked else 0.0)
+    blocked = max(sign["blocked_s"], 0.0 if sign["stuck_s"] or sign["offset_s"] else nudged_s)
+    out[m.OBSTRUCTION] = max(blocked, marked if sign["uninflated_s"] < marked else 0.0)
 
     drifting = max(sign["drifting_s"], min(marked_s[m.FLOW_SENSOR_FAULT], sign["offset_s"]))
     if sign["mean_flow"] > 0 and shares[m.LARGE_LEAK] > max(_LEAK_MARK_SHARE, 2 * shares[m.FLOW_SENSOR_FAULT]):
         drifting = 0.0
-    out[m.FLOW_SENSOR_FAULT] = max(sign["stuck_s"], drifting)
+    out[m.FLOW_SENSOR_FAULT] = max(sign["stuck_s"], nudged_s if sign["offset_s"] else 0.0, drifting)
     # Between two inflations nothing shows whether gas would move.
     if not out[m.OBSTRUCTION] and (sign["still_s"] or sign["weak_s"]):
         out[m.OBSTRUCTION] = DOUBTFUL

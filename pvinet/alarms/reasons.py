@@ -70,7 +70,10 @@ def _large_leak(now: Moment) -> str:
 
 
 def _circuit_water(now: Moment) -> str:
-    return f"Flow and pressure have rippled for {now.held_s:.0f} s. Likely cause: water or secretions in the circuit or the tube."
+    return (
+        f"Flow and pressure have rippled for {now.held_s:.0f} s. "
+        "Likely cause: water or secretions in the circuit or the tube."
+    )
 
 
 def _signal_lost(now: Moment) -> str:

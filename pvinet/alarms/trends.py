@@ -106,7 +106,7 @@ class Trends:
     def push(
         self, ticks: np.ndarray, marks: np.ndarray, tallies: np.ndarray, quality: np.ndarray, evidence: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Fill in the trends' evidence. Returns readings, the one that each tick rests on, and the machine's `innocent`."""
+        """Fill in the trends' evidence. Returns readings, and per tick its reading and the machine's `innocent`."""
         readings = np.empty((len(ticks) // self._limits.block_ticks + 2, *self._memory.reading.shape))
         readings[0], latest = self._memory.reading, np.empty((2, len(ticks)), np.int64)
         inputs = (ticks, marks, tallies, quality)
@@ -280,7 +280,7 @@ def _weigh(
     trend: int, thirds: np.ndarray, reading: np.ndarray, length: int, level: np.ndarray, limits: _Limits
 ) -> float:
     usual, whole = reading[USUAL_INTERACTIONS if trend == SURGE else USUAL], reading[trend]
-    if trend != LEAK and usual[TICKS] < limits.shortest_ticks * (2 if trend == SURGE else 1):
+    if trend != LEAK and usual[TICKS] < limits.shortest_ticks:
         return ABSENT
     third_ticks = length * limits.block_ticks
     if 4 * thirds[0, TICKS] < third_ticks or (trend == SURGE and min(whole[BREATHS], usual[BREATHS]) < _FEWEST_BREATHS):

@@ -1,4 +1,4 @@
-"""Ventilation from a one-compartment lung that shares nothing with the simulator, and faults spliced into any signal."""
+"""A one-compartment lung that shares nothing with the simulator, and faults spliced into any signal."""
 
 import numpy as np
 from scipy.signal import lfilter

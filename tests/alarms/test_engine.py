@@ -58,6 +58,16 @@ def test_a_mark_that_the_signal_contradicts_raises_nothing(label):
     assert run(ventilate(120), CONDITION_MARKS[label]).empty
 
 
+@pytest.mark.parametrize(("nudge_mbar", "label", "within_s"), [(0.5, "obstruction", 8), (0, "apnoea", 30)])
+def test_inflations_that_a_blocked_tube_cuts_short_still_show_it(nudge_mbar, label, within_s):
+    """Under pressure support an inflation ends as soon as no gas flows. Without any, the tube may be open."""
+    pressure, flow = ventilate(90)
+    pressure[60 * RATE :], flow[60 * RATE :] = 5 + nudge_mbar * (np.arange(30 * RATE) % CYCLE < 12), 0
+    (alarm,) = run((pressure, flow)).itertuples()
+    assert (alarm.label, alarm.priority) == (label, "high")
+    assert 60 < alarm.raised_s <= 60 + within_s
+
+
 def test_the_network_can_raise_what_is_too_mild_for_the_backstop():
     pressure, flow = ventilate(90)
     flow[60 * RATE :] *= 0.2

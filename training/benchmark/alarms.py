@@ -35,10 +35,10 @@ intervals from a bootstrap over infants.
 Faults of circuit and sensor are true because they were injected. Leak, apnoea, ventilation and asynchrony are true \
 only where the noise-free physics meets their condition, injected or not. Such an episode is *due* if it is \
 {MARGIN * 100:.0f} percentage points (apnoea: {APNOEA_MARGIN_S} s) beyond its level; within that margin, on either \
-side, an alarm is neither needed nor false. Of conditions that begin together one is due, and alarms for the others are \
-*extra*. A smart alarm is false unless the very condition that it names holds, so a wrong cause counts twice. The \
-exception is a flow sensor that reads zero, for which `obstruction` is right: no signal tells them apart, and the alarm \
-says so.
+side, an alarm is neither needed nor false. Of conditions that begin together one is due, and alarms for the others \
+are *extra*. A smart alarm is false unless the very condition that it names holds, so a wrong cause counts twice. The \
+exception is a flow sensor that reads zero, for which `obstruction` is right: no signal tells them apart, and the \
+alarm says so. An alarm for a trend or an apnoea that is already sounding when its condition falls due is in time.
 
 The limit alarms are expired tidal volume under {limits.TIDAL_SHARE:.0%} for {limits.INFLATIONS} inflations, minute \
 volume {limits.LIMIT_SHARE:.0%} high or low, and rate {limits.LIMIT_SHARE:.0%} high, as means over \

@@ -26,8 +26,8 @@ recordings."""
 
 # A model's reading of the plots, by patient and the span of time that it is about. It changes no figure.
 _READINGS = {
-    ("patient02", 165, 180): "After a minute of coughing, pressure leaves a PEEP of 13 mbar for zero, and dips to "
-    "-23 mbar while no gas moves. The patient is pulling against a circuit that delivers nothing, most likely during "
+    ("patient02", 165, 180): "After 20 s of coughing, pressure leaves a PEEP of 14 mbar for zero, and dips to "
+    "-23 mbar while next to no gas moves. The patient pulls against a circuit that delivers nothing, perhaps during "
     "suction or a change of tubing. Pressure really is lost; the circuit may be closed off and not open.",
 }
 

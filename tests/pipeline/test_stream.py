@@ -125,6 +125,10 @@ def test_a_signal_out_of_range_is_marked_and_in_no_index(detector):
     assert result.summary["excluded_s"]["artefact"] > 0
     assert not result.breaths.query("artefact == 1")[list(INTERACTIONS)].any(axis=None)
     assert result.summary["scored_inflations"] < 0.5 * result.summary["breaths"]
+
+
+def test_adult_volumes_that_are_scored_as_neonatal_bring_a_warning():
+    result = score(simulate(1, 60, "test_lung", mode="SIPPV", inflating_mbar=25), "rules", population="neonatal")
     assert "--population" in result.summary["warnings"][0]
 
 

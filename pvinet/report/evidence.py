@@ -118,8 +118,9 @@ def _early_cycling(case: Case) -> Evidence | None:
 
 
 def _late_cycling(case: Case) -> Evidence | None:
-    drop, delay_s = case.inflation[1], case.breath["cycling_delay_s"]
-    if not delay_s > 0 or not (outward := (flow := case.flow(drop - delay_s, drop)) < -_NO_FLOW).any():
+    (rise, drop), delay_s = case.inflation, case.breath["cycling_delay_s"]
+    # An effort that was over before the inflation began shows a late trigger, whatever else it shows.
+    if not 0 < delay_s < drop - rise or not (outward := (flow := case.flow(drop - delay_s, drop)) < -_NO_FLOW).any():
         return None
     sentence = (
         f"The inflation outlasted the effort by {ms(delay_s)}, and gas flowed out against it "

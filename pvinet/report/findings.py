@@ -36,7 +36,7 @@ def findings(result: Result) -> list[tuple[str, str]]:
     found = [_time(summary)]
     if summary["scored_breaths"]:
         found += [*_asynchrony(summary), *_commonest(summary), _ventilation(result), *_effort(summary)]
-    elif summary["excluded_s"]["hfov"]:
+    elif summary["excluded_s"]["hfov"] > summary["excluded_s"]["artefact"]:
         found.append(("No breath could be scored.", "pvinet looks for no breaths or interactions during oscillation."))
     else:
         found.append(("No breath could be scored.", "This report says nothing about how the patient was breathing."))
@@ -114,6 +114,8 @@ def _effort(summary: dict[str, Any]) -> list[tuple[str, str]]:
 def _alarms(result: Result) -> tuple[str, str]:
     counts = result.alarms["label"].value_counts()
     if counts.empty:
-        return "No alarm would have been raised.", ""
+        unread = result.summary["excluded_s"]["artefact"] > result.summary["duration_s"] / 2
+        caveat = "That is no reassurance: most of the signal is artefact." if unread else ""
+        return "No alarm would have been raised.", caveat
     causes = words.listing([f"{words.name(str(label))} ({number:,})" for label, number in counts.items()])
     return f"{words.count(len(result.alarms), 'alarm')} would have been raised.", f"Causes: {causes}."

@@ -57,8 +57,8 @@ def _quiet_brackets(text: str) -> Markup:
 
 
 def _tied(text: str) -> str:
-    """No line break between a number and its unit."""
-    return re.sub(r"(?<=\d) (?=(ms|s|mL|L/min|mbar)\b)", "\N{NO-BREAK SPACE}", text)
+    """No line break between a number and its unit, or between a leak and its size."""
+    return re.sub(r"(?<=\d) (?=(ms|s|mL|L/min|mbar)\b)|(?<=leak) (?=\d)", "\N{NO-BREAK SPACE}", text)
 
 
 @cache

@@ -191,8 +191,9 @@ def _band(axis: Axes, binned: Binned, values: pd.Series, colour: str, at_least: 
     low, median, high = binned.centiles(values)
     _fill(axis, binned, low, high, colour, 0.2)
     _line(axis, binned, median, colour)
-    # The axis follows the medians: one wild bin must not flatten the rest.
-    top = np.nanmax([*np.fmin(high, 2 * np.nanmax([*median, 0])), at_least]) * 1.1
+    # The axis follows the medians and the usual band: one wild bin must not flatten the rest.
+    usual = np.median(high[np.isfinite(high)]) if np.isfinite(high).any() else 0
+    top = np.nanmax([*np.fmin(high, 2 * np.nanmax([*median, usual, 0])), at_least]) * 1.1
     axis.set_ylim(np.nanmin([*median, 0]), max(top, axis.get_ylim()[1] if len(axis.lines) > 1 else 0) or 1)
 
 

@@ -150,9 +150,12 @@ def draw_signals(
     axes[0].update_datalim([(span[0] - origin_s, 0)])
     effort_unit = "mbar, est." if estimated else "detected" if len(efforts) else "none scored"
     names = (("Pressure", "mbar"), ("Flow", "L/min"), ("Effort", effort_unit))
+    inflations, left_out = spans_of(events, "inflation") - origin_s, spans_of(events, *EXCLUSIONS) - origin_s
+    middles = inflations.mean(axis=1, keepdims=True)
+    unread = ((left_out[:, 0] <= middles) & (middles < left_out[:, 1])).any(axis=1)
     for axis, (name, unit) in zip(axes, names, strict=True):
-        shade(axis, spans_of(events, "inflation") - origin_s, style.INFLATION, 0.17)
-        shade(axis, spans_of(events, *EXCLUSIONS) - origin_s, style.EXCLUDED, 0.2)
+        shade(axis, inflations[~unread], style.INFLATION, 0.17)
+        shade(axis, left_out, style.EXCLUDED, 0.2)
         axis.set_xlim(span[0] - origin_s, span[1] - origin_s)
         style.name_panel(figure, axis, name, unit)
     for axis in axes[:2]:

@@ -27,6 +27,11 @@ def test_trends_are_medians_of_inflations(infant):
     assert volume.get_ydata().tolist() == pytest.approx([breaths["vte_ml"].median() / 1.8] * 2)
 
 
+def test_the_axis_holds_a_band_that_is_always_wide(infant):
+    breaths = infant.breaths.assign(leak_percent=np.resize([0.0, 0, 0, 60], len(infant.breaths)))
+    assert replace(infant, breaths=breaths).plot("trends").axes[3].get_ylim()[1] >= 60
+
+
 def test_every_other_kind_draws_data(infant):
     commonest = max(infant.summary["interactions"], key=lambda label: infant.breaths[label].sum())
     for kind in ("timeline", "loops", "mechanics", commonest):

@@ -47,6 +47,7 @@ def test_a_passive_lung_by_the_rules(report_text):
     ):
         assert sentence in text
     assert "timeline" not in text
+    assert "reassurance" not in text
 
 
 def test_a_gap_is_left_out_and_raises_its_alarm(report_text):
@@ -63,6 +64,13 @@ def test_oscillation_alone_leads_with_its_own_figures(report_text):
     assert "High-frequency oscillation. Medians: 10.0 Hz, mean pressure 10.0 mbar" in findings
     assert "Median resistance is" in rest
     assert "Lung mechanics" not in findings + rest
+
+
+def test_artefact_is_not_blamed_on_oscillation_and_gives_no_reassurance(all_artefact, report_text):
+    summary = all_artefact.summary | {"excluded_s": {"artefact": 28, "gap": 0, "hfov": 2}}
+    text = report_text(replace(all_artefact, summary=summary, alarms=all_artefact.alarms[:0]))
+    assert "This report says nothing about how the patient was breathing." in text
+    assert "No alarm would have been raised. That is no reassurance" in text
 
 
 def test_forced_oscillation_gets_its_section(report_text):
@@ -106,6 +114,7 @@ def test_sub_phases_are_centiles_of_scored_inflations(infant):
         ("early_cycling", "triggered", (0.9, 1.6), "ended after 400 ms, and the effort went on for 200 ms more"),
         ("early_cycling", "triggered", (0.9, 1.3), None),
         ("late_cycling", "triggered", (0.8, 1.1), "by 300 ms, and gas flowed out against it for 100 ms, at up to 2.0"),
+        ("late_cycling", "triggered", (0.6, 0.95), None),
         ("false_trigger", "triggered", (2.5, 2.8), "triggered 600 ms after the last one ended"),
         ("false_trigger", "triggered", (0.8, 1.1), None),
         ("failed_trigger", "backup", (1.6, 1.9), "300 ms took flow from −2.0 to +0.0 L/min but got no inflation."),

@@ -125,10 +125,12 @@ def _comparison(figures: dict[str, dict[str, np.ndarray]]) -> str:
         "extra_per_hour": "of which extra",
         "borderline_per_hour": "of which within the margin",
     }
-    rows = [
-        [title, *(with_interval(*found[key], digits=2 if "hour" in key else 3) for found in figures.values())]
-        for key, title in names.items()
-    ]
+
+    def cell(key: str, found: dict[str, np.ndarray]) -> str:
+        value, low, high = found[key]
+        return with_interval(value, low, high, digits=2 if "hour" in key else 3)
+
+    rows = [[title, *(cell(key, found) for found in figures.values())] for key, title in names.items()]
     return table(["Figure", *figures], rows)
 
 

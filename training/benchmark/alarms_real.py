@@ -38,7 +38,8 @@ def run(settings: Settings) -> Section:
     entries = read_manifest(settings.data / SET)[: 2 if settings.quick else None]
     counts: dict[str, Counter[str]] = {CNN: Counter(), RULES: Counter()}
     by_limits: Counter[int] = Counter()
-    hours, rows, plots = 0.0, [], {}
+    plots: dict[str, Figure] = {}
+    hours, rows = 0.0, []
     for entry in entries:
         whole, kept = pvinet.read(entry.recording), slice(_QUICK_S * RATE_HZ if settings.quick else None)
         recording = pvinet.Recording.from_arrays(whole.pressure[kept], whole.flow[kept])

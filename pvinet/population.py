@@ -67,8 +67,8 @@ def _watch(flow: np.ndarray, pressure: np.ndarray, state: np.ndarray) -> int:
             verdict = _ADULT if largest > _ADULT_ML else verdict
         elif length > 0:
             if outward > _SMALLEST_ML:
-                small = max(inward, outward, largest) < _INFANT_ML and highest - p > _INFLATING_MBAR
-                small_breaths = small_breaths + 1 if small else 0.0
+                small = max(inward, outward, largest) < _INFANT_ML
+                small_breaths = small_breaths + (highest - p > _INFLATING_MBAR) if small else 0.0
                 verdict = _NEONATAL if small_breaths >= _INFANT_BREATHS else verdict
                 # Flow that turns back for a moment has not used up what an adult breathed in.
                 inward, highest = max(inward - outward, 0.0) if outward < 0.1 * inward else 0.0, p

@@ -162,6 +162,15 @@ def test_population_is_told_from_the_breaths(cohort):
     assert found.count(cohort) >= 59  # a simulated adult may barely breathe
 
 
+def test_an_infant_who_breathes_between_inflations_is_known_as_one():
+    from pvinet.population import PopulationProbe
+
+    time_s, probe = np.arange(2000) / 100, PopulationProbe()
+    flow = 2 * np.sin(2 * np.pi * time_s)
+    probe.push(5 + 10.0 * (time_s % 3 < 0.5), flow)
+    assert probe.verdict == "neonatal"
+
+
 def test_an_adult_who_is_connected_late_is_still_an_adult():
     adult = simulate(1, 60, "test_lung", mode="SIPPV")
     pressure, flow = (np.concatenate([np.zeros(6000), signal]) for signal in (adult.pressure, adult.flow))

@@ -40,10 +40,11 @@ class Case:
 
 
 class Evidence(NamedTuple):
-    """A sentence, and the time that it speaks of."""
+    """A sentence, and the time that it speaks of. Of two signs of one interaction, the larger `size` shows better."""
 
     sentence: str
     span: Span
+    size: float = 0.0
 
 
 def evidence(label: str, case: Case) -> Evidence | None:
@@ -58,7 +59,7 @@ def _late_trigger(case: Case) -> Evidence | None:
     if not (delay_s > 0 and inward_s > 0):
         return None
     sentence = f"The effort began {ms(delay_s)} before the inflation, and gas flowed in unsupported for {ms(inward_s)}."
-    return Evidence(sentence, (rise - delay_s, rise))
+    return Evidence(sentence, (rise - delay_s, rise), delay_s)
 
 
 def _early_trigger(case: Case) -> Evidence | None:
@@ -114,7 +115,7 @@ def _early_cycling(case: Case) -> Evidence | None:
     if not len(efforts) or (end_s := efforts[-1, 1]) <= drop:
         return None
     sentence = f"The inflation ended after {ms(drop - rise)}, and the effort went on for {ms(end_s - drop)} more."
-    return Evidence(sentence, (drop, end_s))
+    return Evidence(sentence, (drop, end_s), end_s - drop)
 
 
 def _late_cycling(case: Case) -> Evidence | None:
@@ -126,7 +127,7 @@ def _late_cycling(case: Case) -> Evidence | None:
         f"The inflation outlasted the effort by {ms(delay_s)}, and gas flowed out against it "
         f"for {ms(outward.sum() / RATE_HZ)}, at up to {-flow.min():.1f} L/min."
     )
-    return Evidence(sentence, (drop - delay_s, drop))
+    return Evidence(sentence, (drop - delay_s, drop), delay_s)
 
 
 def _expiratory_work(case: Case) -> Evidence | None:
@@ -149,7 +150,8 @@ def _second_wave(outflow: np.ndarray, start_s: float) -> Evidence | None:
         f"Outward flow did not just decay: it grew again from {max(0.0, outflow[dip]):.1f} to "
         f"{outflow[crest]:.1f} L/min, {ms(crest / RATE_HZ)} after the inflation ended."
     )
-    return Evidence(sentence, (start_s + dip / RATE_HZ, start_s + min(2 * crest - dip, len(outflow)) / RATE_HZ))
+    span = start_s + dip / RATE_HZ, start_s + min(2 * crest - dip, len(outflow)) / RATE_HZ
+    return Evidence(sentence, span, depth[dip] / outflow.max())
 
 
 def _held_flow(case: Case, expiration_samples: int) -> Evidence | None:

@@ -18,8 +18,8 @@ from pvinet.scorer import Scorer
 _SHOWN, _CANDIDATES = 2, 10
 # A breath with one interaction teaches more than a slightly surer one with three.
 _COST_OF_ANOTHER_LABEL = 0.03
-# Among breaths that the detector is sure of, these show best where the delay is longest.
-_DELAYS, _SURE = ("late_trigger", "early_cycling", "late_cycling"), 0.9
+# Among breaths that the detector is sure of, these show best where the delay is longest or the wave largest.
+_SIZED, _SURE = ("late_trigger", "early_cycling", "late_cycling", "expiratory_work"), 0.9
 # For newborns; multiplied by the population's tempo.
 _HALF_WIDTH_S = 1.4
 
@@ -60,9 +60,9 @@ def span_to_read(result: Result, breath: pd.Series) -> Span:
 def clearest(result: Result, label: str, breaths: list[pd.Series], excerpts: Excerpts) -> list[Example]:
     """The first few candidates whose numbers bear the detector out, or else the first few."""
     examples, again = tee(_example(result, label, breath, excerpts) for breath in breaths)
-    borne_out = list(islice((each for each in examples if each.borne_out), None if label in _DELAYS else _SHOWN))
-    if label in _DELAYS:
-        borne_out.sort(key=lambda example: (example.case.breath[f"p_{label}"] < _SURE, -np.ptp(example.evidence.span)))
+    borne_out = list(islice((each for each in examples if each.borne_out), None if label in _SIZED else _SHOWN))
+    if label in _SIZED:
+        borne_out.sort(key=lambda example: (example.case.breath[f"p_{label}"] < _SURE, -example.evidence.size))
     return borne_out[:_SHOWN] or list(islice(again, _SHOWN))
 
 

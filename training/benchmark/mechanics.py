@@ -70,7 +70,7 @@ white noise; they share no code with the simulator that the model was trained on
 _REPORT_METHOD = """\
 A simulated recording of {hours:.3g} hours with {breaths:,} breaths, made of {simulated:.2g} hours repeated. The time is
 the wall time that `--report` adds to `pvinet score`: keeping the signals, imports, reading the tables back, drawing and
-writing. It took {cpu_s} s of processor time. A ventilator's log, which adds its audit to the report, is not included."""
+writing. It took {cpu_s} s of processor time. The audit of a ventilator's log is not included."""
 
 
 class _Infant(NamedTuple):

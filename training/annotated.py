@@ -147,7 +147,7 @@ def _excerpts(recording: Recording, windows: np.ndarray) -> Iterator[tuple[int, 
     current, signals = -1, np.empty((2, 0))
     for chunk in recording.chunks():
         chunk_end = chunk.start + len(chunk.flow)
-        for index in np.flatnonzero((windows[:, 1] > chunk.start) & (windows[:, 0] < chunk_end)):
+        for index in np.flatnonzero((windows[:, 1] > chunk.start) & (windows[:, 0] < chunk_end)).tolist():
             start, end = windows[index]
             if index != current:
                 if current >= 0:

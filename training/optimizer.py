@@ -21,7 +21,7 @@ class Muon(torch.optim.AdamW):
     def __init__(self, network: nn.Module, learning_rate: float, weight_decay: float) -> None:
         hidden = {name: p for name, p in network.named_parameters() if p.dim() == 2 and "head" not in name}
         others = [p for name, p in network.named_parameters() if name not in hidden]
-        groups = [{"params": others, "weight_decay": 0.0}, {"params": list(hidden.values())}]
+        groups: list[dict[str, Any]] = [{"params": others, "weight_decay": 0.0}, {"params": list(hidden.values())}]
         super().__init__(groups, learning_rate, betas=(0.9, 0.99), weight_decay=weight_decay, foreach=True)
 
     def step(self, closure: Callable[[], Any] | None = None) -> Any:

@@ -111,7 +111,7 @@ def interval(draws: np.ndarray) -> np.ndarray:
     """The 2.5th and 97.5th percentile of each column, over the draws in which it is defined."""
     defined = [column[np.isfinite(column)] for column in draws.T]
     bounds = [np.percentile(column, [2.5, 97.5]) if len(column) else [np.nan, np.nan] for column in defined]
-    return np.reshape(bounds, (-1, 2)).T
+    return np.array(bounds).reshape(-1, 2).T
 
 
 def ratio(part: np.ndarray, whole: np.ndarray) -> np.ndarray:

@@ -1,0 +1,79 @@
+"""What a release stored still opens, and what it offered is still there.
+
+The files in `stored/` are as their release wrote them, from simulated patients. They are never edited.
+"""
+
+import csv
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from typer.main import get_command
+
+import pvinet
+from pvinet.annotated_set import read_manifest
+from pvinet.cli.main import build_app
+from pvinet.evaluation import evaluate
+from pvinet.model import load_model
+from pvinet.options import ScoreOptions
+
+STORED = Path(__file__).parent / "stored"
+RECORDING = read_manifest(STORED / "set_1")[0].recording
+
+
+def cells(path):
+    with path.open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+@pytest.mark.parametrize("name", ["breaths", "events", "alarms"])
+def test_a_result_keeps_every_cell(name):
+    written, table = cells(STORED / "result_1" / f"{name}.csv"), getattr(pvinet.load(STORED / "result_1"), name)
+    assert len(table) == len(written) > 0
+    for row, (_, loaded) in zip(written, table.iterrows(), strict=True):
+        for column, cell in row.items():
+            value = loaded[column]
+            assert pd.isna(value) if cell == "" else value == (cell if isinstance(value, str) else float(cell))
+
+
+def test_a_result_keeps_its_summary_and_makes_a_report(tmp_path):
+    result = pvinet.load(STORED / "result_1", pvinet.read(RECORDING))
+    assert result.summary.items() >= json.loads((STORED / "result_1" / "summary.json").read_bytes()).items()
+    result.save(tmp_path, report=True)
+    assert "disconnection" in (tmp_path / "report.html").read_text("utf-8").lower()
+
+
+def test_an_annotated_set_keeps_every_row():
+    (entry,), (row,) = read_manifest(STORED / "set_1"), cells(STORED / "set_1" / "manifest.csv")
+    assert (entry.patient, entry.labelled_by) == (row["patient"], row["labelled_by"])
+    assert (entry.labels, entry.weight_kg) == (tuple(row["labels"].split(";")), float(row["weight_kg"]))
+    written = [(float(row["start_s"]), float(row["end_s"]), row["label"]) for row in cells(entry.annotations)]
+    assert sorted(entry.read_annotations()[["start_s", "end_s", "label"]].itertuples(index=False)) == sorted(written)
+
+
+def test_a_model_still_finds_the_efforts():
+    scores = evaluate(STORED / "set_1", ScoreOptions(model=str(STORED / "model_1.onnx"))).scores
+    assert (scores.loc[["breath", "inflation", "effort"], "f1"] >= 0.95).all()
+
+
+def test_a_training_run_exports_the_same_network(cli, tmp_path):
+    assert cli("export", STORED / "run_1", "--out", tmp_path / "now.onnx", "--cache", tmp_path).returncode == 0
+    then, now = load_model(STORED / "run_1" / "model.onnx"), load_model(tmp_path / "now.onnx")
+    steps = np.random.default_rng(0).normal(size=(400, len(then.info.preprocessing["inputs"]))).astype(np.float32)
+    for before, after in zip(*(model.run(steps, model.blank_memory())[:2] for model in (then, now)), strict=True):
+        np.testing.assert_allclose(after, before, atol=1e-4)
+
+
+def flags_of(command, name="pvinet"):
+    yield from (f"{name} {flag}" for parameter in command.params for flag in parameter.opts)
+    for word, inner in getattr(command, "commands", {}).items():
+        yield from flags_of(inner, f"{name} {word}")
+
+
+def test_no_flag_column_or_key_has_gone():
+    assert set((STORED / "flags_1.txt").read_text().splitlines()) <= set(flags_of(get_command(build_app())))
+    then, now = pvinet.load(STORED / "result_1"), pvinet.score(RECORDING)
+    for name in ("breaths", "events", "alarms", "summary"):
+        assert set(getattr(then, name)) <= set(getattr(now, name))

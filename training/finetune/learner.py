@@ -20,9 +20,10 @@ from training.sources import Source
 from training.targets import NO, PHASE_POINTS, PRESSURE_POINTS
 
 # The starting model's say on a class that the user labels. It steadies thin data, and yields to another definition.
-_SAY_ON_TAUGHT = 0.15
-# Its say on the user's recordings, which it may read badly, against that on simulated ones.
-_SAY_ON_OWN = 0.2
+_SAY_ON_TAUGHT = 0.05
+# Its say against that of the labels: on simulated patients, where rare classes decay unless it prevails, and on the
+# user's recordings, which it may read badly.
+_SAY_ON_SIMULATED, _SAY_ON_OWN = 4.0, 0.2
 # Another ventilator calls for other first layers, and another definition for other heads. The layers between are drawn
 # back to where they began, by this share at each step of the full learning rate.
 _PULL = 0.05
@@ -62,7 +63,7 @@ class Tuner(Learner):
         parts = [part for name, part in losses(outputs, own).items() if name != "evidence"]
         labels = torch.stack(parts).sum() / self.lesson.density
         # Simulation's labels are not used: the starting model may know classes and conventions that it does not.
-        drift = self._drift(predict(self.network, simulated), simulated)
+        drift = _SAY_ON_SIMULATED * self._drift(predict(self.network, simulated), simulated)
         drift += _SAY_ON_OWN * self._drift(outputs, own, labelled=True)
         self.log_dict({"loss/labels": labels, "loss/drift": drift}, on_step=False, on_epoch=True, batch_size=1)
         return labels + drift

@@ -1,12 +1,14 @@
 """`pvinet train` and `export`, from a config to a registered model."""
 
+import multiprocessing
 import os
+import runpy
 import signal
 import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,17 +22,40 @@ from pvinet.annotated_set import write_annotations, write_manifest
 from pvinet.model import load_model
 from pvinet.registry import mlflow_client
 from training import export as exporting
+from training.module import Learner
 from training.network import Network
 
-# Dies without warning in the middle of the second epoch.
-DYING = """
-import os, signal
-from pvinet.cli.main import main
-from training.module import Learner
-Learner.on_train_batch_start = lambda self, *_: os.kill(os.getpid(), signal.SIGKILL) if self.global_step == 11 else None
-main()
-"""
 TINY = {"epochs": 2, "batches_per_epoch": 4, "batch_frames": 800, "channels": 8}
+on_linux = pytest.mark.skipif(sys.platform != "linux", reason="forks, and names Linux's loopback interface")
+
+
+@contextmanager
+def forked(*arguments, dies_at_step=None, **environment):
+    """`python -m pvinet` in a fork, which spares the imports. It ends with the block, and its children with it."""
+
+    def die(learner, *_):
+        if learner.global_step == dies_at_step:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    def run():
+        os.setsid()
+        os.environ.update(environment)
+        torch.set_num_threads(1)  # a pool of threads does not survive a fork
+        Learner.on_train_batch_start, sys.argv = die, ["pvinet", *arguments]
+        runpy.run_module("pvinet", run_name="__main__", alter_sys=True)
+
+    process = multiprocessing.get_context("fork").Process(target=run)
+    process.start()
+    try:
+        yield process
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+
+
+def exit_code(process):
+    process.join(900)
+    return process.exitcode
 
 
 @pytest.fixture
@@ -60,10 +85,11 @@ def test_smoke_records_everything_and_registers_a_model_that_scores(smoke, track
         (tmp_path / "again.onnx").unlink()
 
 
-@pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
+@on_linux
 def test_a_killed_run_resumes_and_ends_where_an_unbroken_one_does(smoke, tracked, cli):
     arguments = ["train", "--config", "smoke", "--out", "killed"]
-    assert subprocess.run([sys.executable, "-c", DYING, *arguments], timeout=900).returncode == -signal.SIGKILL
+    with forked(*arguments, dies_at_step=11) as training:
+        assert exit_code(training) == -signal.SIGKILL
     assert not Path("killed/model.onnx").exists()
     assert cli(*arguments).returncode == 0
     resumed = load_model("killed/model.onnx")
@@ -73,16 +99,29 @@ def test_a_killed_run_resumes_and_ends_where_an_unbroken_one_does(smoke, tracked
     torch.testing.assert_close(*weights, atol=1e-4, rtol=0)
 
 
-@contextmanager
-def in_background(*command, **options):
-    """A process that ends with the block, and its children with it."""
-    process = subprocess.Popen([sys.executable, "-m", *command], start_new_session=True, **options)
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        return str(free.getsockname()[1])
+
+
+@pytest.fixture
+def mlflow_server(tmp_path, monkeypatch):
+    """Work in an empty folder, tracked by a real `mlflow server`. Gives its client."""
+    port = free_port()
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MLFLOW_DISABLE_TELEMETRY", "true")
+    monkeypatch.setenv("MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "false")
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    flags = ["--host", "127.0.0.1", "--port", port, "--workers", "1", "--backend-store-uri", "sqlite:///server.db"]
+    server = subprocess.Popen([sys.executable, "-m", "mlflow", "server", *flags], start_new_session=True)
     try:
-        yield process
+        monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{port}")
+        wait_for(f"http://127.0.0.1:{port}", server)
+        yield mlflow_client()
     finally:
-        if process.poll() is None:
-            os.killpg(process.pid, signal.SIGKILL)
-        process.wait()
+        with suppress(ProcessLookupError):
+            os.killpg(server.pid, signal.SIGKILL)
+        server.wait()
 
 
 def wait_for(address, server):
@@ -91,20 +130,13 @@ def wait_for(address, server):
         try:
             return httpx.get(f"{address}/health", trust_env=False, timeout=60).raise_for_status()
         except httpx.TransportError:
-            time.sleep(0.3)
+            time.sleep(1)
     pytest.fail("mlflow server did not start")
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="names Linux's loopback interface")
-def test_two_processes_train_against_an_mlflow_server(ward, tmp_path, monkeypatch):
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
-    address = f"http://127.0.0.1:{port}"
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("MLFLOW_DISABLE_TELEMETRY", "true")
-    monkeypatch.setenv("MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "false")
+@on_linux
+def test_two_processes_train_against_an_mlflow_server_and_resume_after_a_kill(ward, mlflow_server, monkeypatch):
     monkeypatch.setenv("GLOO_SOCKET_IFNAME", "lo")
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
     config = {
         **TINY,
         "name": "shared",
@@ -112,19 +144,24 @@ def test_two_processes_train_against_an_mlflow_server(ward, tmp_path, monkeypatc
         "trainer": {"accelerator": "cpu", "devices": 2, "strategy": "ddp"},
     }
     Path("ddp.yaml").write_text(yaml.safe_dump(config))
-    serve = ["--host", "127.0.0.1", "--port", str(port), "--workers", "1", "--backend-store-uri", "sqlite:///server.db"]
-    with in_background("mlflow", "server", *serve) as server:
-        monkeypatch.setenv("MLFLOW_TRACKING_URI", address)
-        wait_for(address, server)
-        with in_background("pvinet", "train", "--config", "ddp.yaml", "--out", "run") as training:
-            assert training.wait(900) == 0
-        client, model = mlflow_client(), load_model("models:/shared@newest")
-        (run,) = client.search_runs([client.get_experiment_by_name("pvinet").experiment_id])
-        assert (run.info.run_id, run.info.status) == (model.info.mlflow_run_id, "FINISHED")
+    arguments, meeting = ["train", "--config", "ddp.yaml", "--out", "run"], {"MASTER_PORT": free_port()}
+    # Started from outside, as on a cluster, and killed in the second epoch.
+    with ExitStack() as stack:
+        ranks = [stack.enter_context(forked(*arguments, dies_at_step=3, LOCAL_RANK=rank, **meeting)) for rank in "01"]
+        assert -signal.SIGKILL in [exit_code(rank) for rank in ranks]
+    # The two share each epoch's four batches.
+    assert torch.load("run/last.ckpt")["global_step"] == 2
+    # This time Lightning starts the second process.
+    with forked(*arguments) as training:
+        assert exit_code(training) == 0
+    assert torch.load("run/last.ckpt")["global_step"] == 4
+
+    model = load_model("models:/shared@newest")
+    (run,) = mlflow_server.search_runs([mlflow_server.get_experiment_by_name("pvinet").experiment_id])
+    assert (run.info.run_id, run.info.status) == (model.info.mlflow_run_id, "FINISHED")
+    assert [point.step for point in mlflow_server.get_metric_history(run.info.run_id, "loss/training")] == [1, 3]
     assert run.info.artifact_uri.startswith("mlflow-artifacts:")
     assert model.version == load_model("run/model.onnx").version
-    # Eight batches shared between two processes.
-    assert torch.load("run/last.ckpt")["global_step"] == 4
     assert not Path("mlflow.db").exists()
 
 

@@ -85,7 +85,8 @@ def test_ventiliser_derives_the_same_tables_from_our_key_points(ours, labeller, 
 def test_ventiliser_derives_the_same_marks(ours, labeller, signal, points):
     """Where a state is empty, two key points share a sample, and Ventiliser may keep the empty one's mark."""
     samples, counts = np.unique(ours["Raw"][list(points)], return_counts=True)
-    alone = samples[(counts == 1) & (samples > 0) & ~np.isin(samples, ours["Raw"]["breath_end"].iloc[-1])] - 1
+    empty_at_end = ours["Raw"].query(f"{points[-1]} == breath_end")["breath_end"]
+    alone = samples[(counts == 1) & (samples > 0) & ~np.isin(samples, empty_at_end)] - 1
     tables = ours["Annotations"], labeller.get_breath_annotations(3000)
     found, expected = (table.set_index("index")[f"{signal}_annotations"] for table in tables)
     assert len(alone) > 60

@@ -19,22 +19,22 @@ AT_LEAST = {
     "simulated: held-out inflation F1": 0.99,
     "simulated: held-out effort F1": 0.95,
     # Boosting takes minutes to fit, so it is not run here. Keep this floor above its score in the benchmark.
-    "simulated: held-out mean interaction F1": 0.65,  # target 0.9
-    "simulated: held-out lowest class F1": 0.01,  # target 0.8
+    "simulated: held-out mean interaction F1": 0.85,  # target 0.9
+    "simulated: held-out lowest class F1": 0.7,  # target 0.8
     "simulated: held-out mean interaction F1 over the rules'": 0.001,
-    "simulated: held-out key points found": 0.98,  # target 0.99
+    "simulated: held-out key points found": 0.99,
     "real: breath F1": 0.985,
     "real: breath F1 of the rules": 0.96,
     "real: bench effort F1": 0.95,
     "real: bench effort F1 over the rules'": 0.001,
-    "real: double trigger F1": 0.15,  # target 0.85
-    "real: neonatal labels found": 6,  # target 10
+    "real: double trigger F1": 0.7,  # target 0.85
+    "real: neonatal labels found": 9,  # target 10
 }
 AT_MOST = {
     "simulated: held-out key point error in ms": 20,
-    "simulated: false efforts per 100 passive inflations": 4,  # target under 1
+    "simulated: false efforts per 100 passive inflations": 0.99,
     "real: labels on the normal and the unassisted breath": 0,
-    "real: extra neonatal labels": 11,  # target 10
+    "real: extra neonatal labels": 10,
 }
 PATIENTS = {"neonatal": 40, "held_out": 150, "passive": 50}
 

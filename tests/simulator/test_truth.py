@@ -26,7 +26,7 @@ CAUSES = {
     "late_trigger": {"trigger_delay_s": 0.14},
     "early_trigger": {"entrainment": 1, "entrainment_delay_s": 0.25, "mode": "CMV", "inspiratory_s": 0.45},
     "failed_trigger": {"effort": 0.15, "trigger_l_per_min": 3, "inflation_reflex": 0},
-    "false_trigger": {"effort": 0, "heartbeat_flow": 2},
+    "false_trigger": {"effort": 0, "heartbeat_flow": 2, "trigger_l_per_min": 0.14},
     "multiple_trigger": {"effort": 2, "effort_s": 0.58, "inspiratory_s": 0.2, "refractory_s": 0.1, "inflating_mbar": 5},
     "early_cycling": {"effort_s": 0.5, "inspiratory_s": 0.25, "effort": 1},
     "late_cycling": {"effort_s": 0.2, "relaxation_s": 0.1, "inspiratory_s": 0.55},

@@ -13,7 +13,7 @@ from pvinet.io.sampler import Sampler
 from pvinet.io.sources import BLOCK_BYTES, Source
 from pvinet.read_options import ReadOptions
 from pvinet.recording import Tally
-from rulebased.kernels import COMPILE_AFTER_SAMPLES
+from rulebased.kernels import worth_compiling
 from rulebased.labels import RATE_HZ
 
 _PROBE_BYTES = 2048
@@ -27,7 +27,7 @@ def open_text(parts: Sequence[Source], options: ReadOptions, waveforms: bool) ->
     total = max(1, sum(part.size for part in parts))
     rows = total / (1 + len(layout.separator.join(layout.sample[0]))) * (_USUAL_PACKING if parts[0].is_gzip() else 1)
     # What is this long will be scored by compiled code anyway.
-    in_bulk = rows * RATE_HZ / first.grid.rate_hz > COMPILE_AFTER_SAMPLES or rows > _MOST_ROWS_IN_PYTHON
+    in_bulk = worth_compiling(rows * RATE_HZ / first.grid.rate_hz) or rows > _MOST_ROWS_IN_PYTHON
 
     def read(tally: Tally, channels: bool) -> Iterator[tuple[Sampler, list[Run]]]:
         decoder = TextDecoder(options, strict=True, waveforms=waveforms, channels=channels, in_bulk=in_bulk)

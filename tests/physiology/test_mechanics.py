@@ -11,6 +11,7 @@ from pvinet.detector import Window
 from pvinet.errors import PvinetError
 from pvinet.physiology import compare_groups, mechanics_fit, published_mechanics
 from pvinet.physiology.mechanics import MECHANICS, MechanicsEstimator
+from rulebased.kernels import use_compiled
 from training.benchmark import mechanics as benchmark
 from training.benchmark.section import Settings
 from training.benchmark.textbook_lung import TextbookLung
@@ -97,7 +98,7 @@ def test_bad_fits_are_excluded_and_spoil_no_others():
 def test_interpreted_and_compiled_fits_agree_to_the_bit(monkeypatch):
     pressure, flow = lung(leak=0.2, tube=True)
     pressure += np.random.default_rng(0).normal(0, 0.1, len(flow))
-    monkeypatch.setattr("rulebased.kernels.COMPILE_AFTER_SAMPLES", 0)
+    use_compiled()
     compiled = measure(pressure, flow, tube_mm=2.5)
     monkeypatch.setattr(mechanics_fit, "fit_cycles", mechanics_fit.fit_cycles.__wrapped__)
     pd.testing.assert_frame_equal(measure(pressure, flow, tube_mm=2.5), compiled, check_exact=True)

@@ -5,8 +5,10 @@ because `--help` imports every command. A parameter typed as a dataclass of `pvi
 flags.
 """
 
+import atexit
 import dataclasses
 import functools
+import gc
 import inspect
 import sys
 from collections.abc import Callable
@@ -27,6 +29,9 @@ _OWN_COMMANDS = ("example", "score", "info", "evaluate", "labels", "audit", "hfo
 
 def main() -> None:
     """Run the command line."""
+    # Libraries make many objects that live to the end. Searching them for garbage takes a tenth of a short run.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     try:
         build_app(sys.argv[1] if len(sys.argv) > 1 else "")(prog_name="pvinet")
     except PvinetError as error:

@@ -81,9 +81,9 @@ def estimate_effort(result: Result, excerpt: Excerpt, scorer: Scorer | None) -> 
 def events_in(result: Result, span: Span) -> pd.DataFrame:
     """The events that overlap a span."""
     events = result.events
-    return events.iloc[
-        np.flatnonzero((events["end_s"].to_numpy() > span[0]) & (events["start_s"].to_numpy() < span[1]))
-    ]
+    rows = np.flatnonzero((events["end_s"].to_numpy() > span[0]) & (events["start_s"].to_numpy() < span[1]))
+    # Sliced first, because picking rows from an Arrow column of text copies all of it.
+    return events.iloc[rows[0] : rows[-1] + 1].iloc[rows - rows[0]] if len(rows) else events.iloc[:0]
 
 
 def spans_of(events: pd.DataFrame, *labels: str) -> np.ndarray:

@@ -31,10 +31,12 @@ def report_cost(signals: np.ndarray, duration_s: float, model: str | None, folde
 
 
 def _measure(signals: np.ndarray, length: int, model: str | None, folder: Path) -> ReportCost:
+    period = signals.shape[1]
+    repeated = np.tile(signals, 2 + CHUNK_SAMPLES // period)
+
     def chunks(_: object) -> Iterator[Chunk]:
         for start in range(0, length, CHUNK_SAMPLES):
-            samples = np.arange(start, min(start + CHUNK_SAMPLES, length)) % signals.shape[1]
-            yield Chunk(start, signals[0][samples], signals[1][samples])
+            yield Chunk(start, *repeated[:, start % period :][:, : min(CHUNK_SAMPLES, length - start)])
 
     recording = Recording(chunks, name="simulated", format="arrays", start_time=datetime(2024, 1, 8, 9))
     with kept_for_extras(recording, True, []) as kept:

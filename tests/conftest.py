@@ -11,6 +11,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """The slowest files go first, so that the test processes end together."""
+    items.sort(key=lambda item: item.path.parent.name != "training" and item.path.name != "test_floors.py")
+
+
 @pytest.fixture(scope="session")
 def reference_data():
     """The folder of real recordings. Their licences keep them out of the repository."""

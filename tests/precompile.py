@@ -1,0 +1,11 @@
+"""Fills Numba's cache, so that the test processes do not each compile the same kernels."""
+
+import pvinet
+from rulebased.kernels import use_compiled
+from training.simulator import simulate
+
+if __name__ == "__main__":
+    use_compiled()
+    simulate(0, 10)
+    for detector in ("cnn", "rules"):
+        pvinet.score(pvinet.example_path(), detector=detector)

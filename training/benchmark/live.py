@@ -20,9 +20,9 @@ import numpy as np
 import psutil
 
 from pvinet.errors import PvinetError, require_extra
-from pvinet.evaluation.markdown import table
 from rulebased.labels import RATE_HZ
 from training.benchmark.section import Section, Settings
+from training.benchmark.targets import Target, targets_table
 from training.simulator import simulate
 
 _WEIGHT_KG = 1.5
@@ -198,10 +198,10 @@ def _describe(m: dict[str, float], signal_s: float, watched_s: float) -> str:
             growth_mb < _FLAT_MB,
         ),
     ]
-    cells = [(*row[:3], "yes" if row[3] else "**no**") for row in rows]
+    targets = [Target(what, goal, measured, bool(met)) for what, measured, goal, met in rows]
     core = "pinned to one core" if hasattr(psutil.Process, "cpu_affinity") else "not pinned, as this system cannot"
     return (
-        f"{table(('What', 'Measured', 'Target', 'Met'), cells, text_columns=4)}\n\n"
+        f"{targets_table(targets)}\n\n"
         f"The signal is {signal_s / 60:.0f} minutes of a simulated infant with faults, and each process is {core}. "
         f"A chunk is timed by the wall clock from samples to finished rows and alarms, {m['chunks']:,.0f} times. "
         "The other rows are the real `pvinet monitor`, which saves its tables and answers what an open page asks; "

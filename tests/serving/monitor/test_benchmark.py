@@ -1,5 +1,6 @@
 from training.benchmark import live
 from training.benchmark.section import Settings
+from training.benchmark.targets import count_verdicts
 
 
 def test_the_live_benchmark_measures_every_figure(tmp_path):
@@ -8,3 +9,4 @@ def test_the_live_benchmark_measures_every_figure(tmp_path):
     assert section.metrics["replay_days"] == 3600 / 86_400
     assert len(list((tmp_path / "ward").glob("*/breaths.csv"))) == 32
     assert "simulated" in section.markdown
+    assert sum(count_verdicts(section.markdown)) == 4

@@ -37,6 +37,8 @@ def freeze_libraries() -> None:
     """The libraries' objects live for ever, and looking through them would make each full collection a 100 ms pause."""
     gc.collect()
     gc.freeze()
+    # Short commands collect seldom. A monitor would hold megabytes of garbage that way, and then pause over it.
+    gc.set_threshold(700)
 
 
 def _import_numba_without_scipy() -> None:

@@ -6,6 +6,6 @@ from training.simulator import simulate
 
 if __name__ == "__main__":
     use_compiled()
-    simulate(0, 10)
+    assert len(simulate(0, 10).breaths)
     for detector in ("cnn", "rules"):
         pvinet.score(pvinet.example_path(), detector=detector)

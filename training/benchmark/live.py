@@ -175,30 +175,29 @@ def _long_replay(recording: Path, settings: Settings, duration_s: float) -> dict
 
 def _describe(m: dict[str, float], signal_s: float, watched_s: float) -> str:
     growth_mb = m["replay_last_mb"] - m["replay_first_mb"]
-    rows = [
-        (
+    targets = [
+        Target(
             "A 200 ms chunk, 99th percentile",
+            f"{_TARGET_MS:g} ms",
             f"{m['chunk_p99_ms']:.2f} ms ({m['chunk_p99_cpu_ms']:.2f} ms of processor time; "
             f"median {m['chunk_median_ms']:.2f}, longest {m['chunk_longest_ms']:.1f})",
-            f"{_TARGET_MS:g} ms",
             m["chunk_p99_ms"] <= _TARGET_MS,
         ),
-        (
+        Target(
             f"{_WARD_BEDS} beds in real time",
-            f"{m['ward_core_percent']:.0f}% of the core, at most {m['ward_lag_s']:.2f} s behind, {m['ward_mb']:.0f} MB",
             f"under {_LONGEST_LAG_S:g} s behind",
+            f"{m['ward_core_percent']:.0f}% of the core, at most {m['ward_lag_s']:.2f} s behind, {m['ward_mb']:.0f} MB",
             m["ward_lag_s"] < _LONGEST_LAG_S,
         ),
-        ("Memory for one bed", f"{m['bed_mb']:.0f} MB", f"{_TARGET_MB} MB", m["bed_mb"] <= _TARGET_MB),
-        (
+        Target("Memory for one bed", f"{_TARGET_MB} MB", f"{m['bed_mb']:.0f} MB", m["bed_mb"] <= _TARGET_MB),
+        Target(
             f"Memory over {m['replay_days']:.2g} replayed days",
+            f"grows under {_FLAT_MB} MB",
             f"{m['replay_first_mb']:.0f} MB in the first seventh, {m['replay_last_mb']:.0f} MB in the last, "
             f"{m['replay_peak_mb']:.0f} MB at most",
-            f"grows under {_FLAT_MB} MB",
             growth_mb < _FLAT_MB,
         ),
     ]
-    targets = [Target(what, goal, measured, bool(met)) for what, measured, goal, met in rows]
     core = "pinned to one core" if hasattr(psutil.Process, "cpu_affinity") else "not pinned, as this system cannot"
     return (
         f"{targets_table(targets)}\n\n"

@@ -128,3 +128,9 @@ parameters:
   fault_length: 1                                    # scales the duration of faults
   quiet_s: 300                                       # at least, before each fault: trend alarms need a baseline
   hfov_share: 0                                      # of the recording spent on high-frequency oscillation
+
+  # Slow swings of a well infant's breathing. The cohort `wandering` has them.
+  sleep_swing: 0                                     # of drive, in its logarithm: down in quiet sleep, up when awake
+  drive_swing: 0                                     # the same for its wandering from minute to minute
+  periodic_per_hour: 0                               # bouts of periodic breathing, with pauses of 3 to 10 s
+  cries_per_hour: 0

@@ -7,6 +7,7 @@ from scipy.signal import lfilter
 
 from rulebased.labels import RATE_HZ
 from training.simulator.patient import ML_PER_S, USUAL_TRIGGER_L_PER_MIN, Patient
+from training.simulator.swings import add_swings
 
 _FULL_SIZE_KG = 1.5
 
@@ -56,6 +57,7 @@ def quiet_course(patient: Patient, n: int, rng: np.random.Generator) -> Course:
         course.body_noise[:] += size_mbar * (
             np.sin(angle) + rng.uniform(0, 0.6) * np.sin(2 * angle + rng.uniform(0, 6))
         )
+    add_swings(course, patient, rng, wander)
     return course
 
 

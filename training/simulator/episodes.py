@@ -114,6 +114,11 @@ def _tachypnoea(course: Course, patient: Patient, rng: Rng) -> None:
     course.drive[:] *= 1 + rng.uniform(0.4, 1) * fade
 
 
+def _softening(course: Course, patient: Patient, rng: Rng) -> None:
+    """The lung opens, as after surfactant."""
+    course.stiffness[:] /= 1 + rng.uniform(0.8, 2) * _fade(course, 5)
+
+
 def _deaf_trigger(course: Course, patient: Patient, rng: Rng) -> None:
     course.deafness[:] = rng.uniform(0.25, 0.5) * _typical_flow(patient) / patient["trigger_l_per_min"]
 
@@ -145,7 +150,8 @@ FAULTS = {
     "apnoea": Cause("apnoea", (35, 90), _apnoea),
     "stiffening": Cause("low_ventilation", (130, 300), _stiffening),
     "splinting": Cause("low_ventilation", (130, 200), _splinting),
-    "tachypnoea": Cause("high_ventilation", (130, 300), _tachypnoea),
+    "softening": Cause("high_ventilation", (130, 300), _softening),
+    "tachypnoea": Cause("", (130, 300), _tachypnoea),  # the infant's own breathing is no alarm, so it has no label
     "deaf_trigger": Cause("asynchrony_surge", (400, 600), _deaf_trigger),
 }
 
@@ -171,7 +177,7 @@ def plan_episodes(course: Course, patient: Patient, first: int, rng: Rng) -> lis
             if all(end < other.start or start > other.end for other in episodes):
                 causes[name].apply(Course(*(array[start:end] for array in course)), patient, rng)
                 episodes.append(Episode(start, end, name, causes[name].label))
-    return sorted(episodes, key=lambda episode: episode.start)
+    return sorted((episode for episode in episodes if episode.label), key=lambda episode: episode.start)
 
 
 def _plan_oscillation(course: Course, patient: Patient, first: int, rng: Rng) -> list[Episode]:

@@ -32,7 +32,10 @@ router = APIRouter(prefix="/api", include_in_schema=False)
 
 
 class Edit(BaseModel):
-    """Rows of (start_s, end_s, label) to remove and add. `seen` are all those that the page had inside `span`."""
+    """Rows of (start_s, end_s, label) to remove and add. `seen` are all those that the page had inside `span`.
+
+    `resent` says that an earlier attempt may have been saved, although the page never heard so.
+    """
 
     model_config = ConfigDict(extra="forbid")
 
@@ -41,6 +44,7 @@ class Edit(BaseModel):
     remove: Rows
     add: Rows
     labelled_by: Name
+    resent: bool = False
 
 
 def new_annotation_app(desk: Desk, options: WebOptions) -> FastAPI:
@@ -76,7 +80,7 @@ def describe_set(request: Request) -> dict[str, Any]:
     desk: Desk = request.app.state.desk
     return {
         "folder": str(desk.collection.manifest.parent),
-        "labelled_by": desk.wishes.labelled_by,
+        "labelled_by": desk.labelled_by,
         "detector": desk.wishes.scoring.detector,
         "recordings": [
             {"key": key, "name": stem(entry.recording), "patient": entry.patient} for key, entry in desk.entries.items()
@@ -136,8 +140,16 @@ def queue(opened: TheRecording, name: str) -> JSONResponse:
 
 
 @router.post("/recordings/{key}/edits")
-def edit(opened: TheRecording, edit: Edit) -> dict[str, Any]:
-    return {"undo": opened.sheet.edit(edit.span, edit.seen, edit.remove, edit.add, edit.labelled_by)}
+def edit(key: str, edit: Edit, request: Request) -> dict[str, Any]:
+    try:
+        sheet = _opened(key, request).sheet
+        sheet.table()
+    except PvinetError as error:
+        # The fault is the set's, so the page must keep the edit. It gives up one that is answered with 409 or 422.
+        raise HTTPException(503, str(error)) from None
+    undo = sheet.edit(edit.span, edit.seen, edit.remove, edit.add, edit.labelled_by, edit.resent)
+    request.app.state.desk.go_on_as(edit.labelled_by)
+    return {"undo": undo}
 
 
 @router.post("/recordings/{key}/edits/{change}/undo")

@@ -1,8 +1,6 @@
 """`pvinet annotate`."""
 
-import getpass
 import time
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -42,7 +40,7 @@ def annotate(
     reading: ReadOptions,
     out: Out = None,
     blind: Annotated[bool, typer.Option("--blind", help="Show no proposals, as a test set needs.")] = False,
-    labelled_by: Annotated[str | None, typer.Option(metavar="NAME", help="Who labels. Default: your login.")] = None,
+    labelled_by: Annotated[str | None, typer.Option(metavar="NAME", help="Default: as before, or your login.")] = None,
     patient: Annotated[str | None, typer.Option(metavar="ID", help="Default: each recording's name.")] = None,
     labels: Labels = None,
     own: Annotated[list[str] | None, typer.Option("--class", metavar="NAME", help="A class of your own.")] = None,
@@ -73,19 +71,18 @@ def annotate(
         desk.open(next(iter(desk.entries)))
         with stop_requests() as stop, serving(new_annotation_app(desk, web), listener) as address:
             typer.echo(f"Open {address}{'?token=YOUR_TOKEN' if web.secret else ''} in a browser.")
-            typer.echo(f"Every edit is saved at once in {collection.manifest.parent}. Ctrl-C ends.")
+            signed = f", as labelled by {desk.labelled_by}" if desk.labelled_by else ""
+            typer.echo(f"Every edit is saved at once in {collection.manifest.parent}{signed}. Ctrl-C ends.")
             while not stop:
                 time.sleep(0.1)
     typer.echo(_conclusion(collection))
 
 
 def _name(given: str | None) -> str:
-    """Who labels, or "" for the page to ask."""
+    """Who labels, or "" if that was not said."""
     from serving.annotate.api import LONGEST_NAME
 
     if given is None:
-        with suppress(OSError, KeyError):
-            return getpass.getuser()
         return ""
     if not (given.strip() and given.isprintable() and len(given) <= LONGEST_NAME):
         raise PvinetError(f"Give a name of 1 to {LONGEST_NAME} characters after --labelled-by.")

@@ -12,6 +12,7 @@ from serving.annotate import queues
 from serving.annotate.classes import cycle_classes
 from serving.annotate.collection import Collection, is_blind
 from serving.annotate.gathering import Wishes
+from serving.annotate.names import last_name, remember_name
 from serving.annotate.proposals import propose
 from serving.annotate.sheet import Sheet
 from serving.annotate.tape import Tape
@@ -48,6 +49,14 @@ class Desk:
         self.entries = {self._key(entry): entry for entry in entries}
         self._opened: dict[str, Opened] = {}
         self._lock = threading.Lock()
+        self.labelled_by = ""
+        self.go_on_as(wishes.labelled_by or last_name(collection))
+
+    def go_on_as(self, name: str) -> None:
+        """Offer this name to pages that open later, also after a restart."""
+        if name != self.labelled_by:
+            self.labelled_by = name
+            remember_name(self.collection, name)
 
     def open(self, key: str) -> Opened:
         """Those that are open do not wait while another is being read."""

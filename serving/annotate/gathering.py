@@ -16,7 +16,7 @@ from serving.annotate.collection import BLIND_COLUMN, Collection, is_blind, mani
 
 @dataclass(frozen=True)
 class Wishes:
-    """What the user has said of the recordings and of how to label them."""
+    """What the user has said of the recordings and of how to label them. Without a name, the set's last one serves."""
 
     scoring: ScoreOptions
     reading: ReadOptions

@@ -53,16 +53,22 @@ class Sheet:
             return self._table
 
     def edit(
-        self, span: tuple[float, float], seen: Iterable[Row], remove: Iterable[Row], add: Iterable[Row], by: str
+        self,
+        span: tuple[float, float],
+        seen: Iterable[Row],
+        remove: Iterable[Row],
+        add: Iterable[Row],
+        by: str,
+        resent: bool = False,
     ) -> str:
-        """Save an edit, and return the key that undoes it."""
+        """Save an edit, and return the key that undoes it. One that is `resent` may be there already."""
         added = _rounded(pd.DataFrame(list(add), columns=list(ANNOTATION_COLUMNS)))
         if unknown := set(added["label"]) - {*self.classes, REVIEWED}:
             raise PvinetError(f"This recording is not being labelled for {', '.join(sorted(unknown))}.")
         if (added["end_s"] > self._duration_s + _EDGE_S).any():
             raise PvinetError(f"The recording ends at {self._duration_s:g} s, and so must its labels.")
         added = added.assign(labelled_by=by, labelled_at=datetime.now().astimezone().isoformat(timespec="seconds"))
-        return self._apply(_Change(span, set(seen), set(remove), added), by)
+        return self._apply(_Change(span, set(seen), set(remove), added), by, resent)
 
     def undo(self, key: str) -> tuple[str, tuple[float, float]]:
         """Take an edit back, to the letter. Returns the key that makes it again, and where it was."""
@@ -90,15 +96,19 @@ class Sheet:
         self.classes = entry.labels or self.classes
         self._entry, self._table, self._stamps = entry, table.reset_index(drop=True).fillna(""), stamps
 
-    def _apply(self, change: _Change, by: str | None) -> str:
+    def _apply(self, change: _Change, by: str | None, resent: bool = False) -> str:
         with self._collection.locked():
             self._refresh()
             table = self._table
             near = table[table["start_s"].isin({row[0] for row in change.remove})]
             removed = near.loc[[row in change.remove for row in _rows(near)]]
-            if _inside(table, change.span) != change.seen or set(_rows(removed)) != change.remove:
+            if _inside(table, change.span) == change.seen and set(_rows(removed)) == change.remove:
+                table = pd.concat([table.drop(removed.index), change.add], ignore_index=True).fillna("")
+            elif resent and _is_made(change, table):
+                # It is saved once more, because the first attempt may have ended before the manifest was written.
+                removed = _rounded(pd.DataFrame(list(change.remove), columns=list(ANNOTATION_COLUMNS)))
+            else:
                 raise ConflictError("Another tab or person has changed this breath. Their labels have been kept.")
-            table = pd.concat([table.drop(removed.index), change.add], ignore_index=True).fillna("")
             table = table.drop_duplicates(list(ANNOTATION_COLUMNS))
             reach = change.add[["start_s", "end_s"]].to_numpy(float) + np.array([-_EDGE_S, _EDGE_S])
             if by and not covered_s(reach, reviewed_spans(table)).all():
@@ -129,6 +139,12 @@ class Sheet:
 
 def reviewed_spans(table: pd.DataFrame) -> np.ndarray:
     return merge(table.loc[table["label"] == REVIEWED, ["start_s", "end_s"]].to_numpy(float))
+
+
+def _is_made(change: _Change, table: pd.DataFrame) -> bool:
+    present, added = set(_rows(table)), set(_rows(change.add))
+    wanted = (change.seen - change.remove) | added
+    return _inside(table, change.span) <= wanted <= present and not present & (change.remove - added)
 
 
 def _rounded(table: pd.DataFrame) -> pd.DataFrame:

@@ -26,9 +26,9 @@ def until(condition):
 
 
 @contextmanager
-def command(*arguments, **popen):
+def command(*arguments, port=0, **popen):
     """A real pvinet process that serves a page. Yields it and the page's address."""
-    line = [sys.executable, "-m", "pvinet", *map(str, arguments), "--port", "0"]
+    line = [sys.executable, "-m", "pvinet", *map(str, arguments), "--port", str(port)]
     with subprocess.Popen(line, stdout=subprocess.PIPE, **popen) as process:
         try:
             addresses = (re.search(r"http://\S+/", text.decode()) for text in process.stdout)

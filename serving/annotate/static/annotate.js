@@ -3,7 +3,9 @@
 import { byId, element, request, setText } from "/shared/dom.js";
 import { clock } from "/shared/labels.js";
 import { drawLoop, drawOverview } from "./loops.js";
+import { Outbox } from "./outbox.js";
 import { KIND_KEYS, Panel, classKeys, isPossible } from "./panel.js";
+import { places, showPause } from "./pause.js";
 import { watchPointer } from "./pointer.js";
 import { length, middle, overlaps } from "./rows.js";
 import { Session } from "./session.js";
@@ -74,6 +76,21 @@ const page = { redraw, tell, name };
 let [session, panel, set, drawing] = [null, null, null, false];
 // The end of the line of commands, and how many are in it.
 let [turn, commands] = [Promise.resolve(), 0];
+const outbox = new Outbox(onOutbox, refused);
+// How often labelling has been held up, and the edits that the red bar names.
+let [pauses, lost] = [0, []];
+
+function onOutbox() {
+  if (outbox.obstacle) pauses++;
+  showPause(outbox, set);
+  redraw();
+}
+
+function refused(error, edit) {
+  lost.push(edit);
+  const lead = lost.length === 1 ? `The edit at ${places(lost)} was` : `${lost.length} edits, at ${places(lost)}, were`;
+  failed(error, `${lead} not saved.`);
+}
 
 function tell(text) {
   byId("message").hidden = !text;
@@ -93,6 +110,7 @@ function failed(error, lead = "") {
 function dismiss() {
   byId("failure").hidden = true;
   setText(byId("cause"), "");
+  lost = [];
   redraw();
 }
 
@@ -107,10 +125,12 @@ function name() {
 
 /** Commands run one after another, so that a quick second key meets the breath that the first one led to. */
 function run(command) {
+  // A key that was waiting when the pause began would act much later, on a breath that nobody is looking at.
+  const before = pauses;
   commands++;
   redraw();
   turn = turn
-    .then(() => session && command(session))
+    .then(() => session && before === pauses && command(session))
     .catch(failed)
     .then(() => {
       commands--;
@@ -131,7 +151,8 @@ function onKey(event) {
   const [key, control] = [event.key.toLowerCase(), event.ctrlKey || event.metaKey];
   if (event.target.matches("input") && key === "enter") return event.target.blur();
   const onButton = event.target.matches("button") && ["enter", " "].includes(key);
-  if (!session || session.dragged || byId("help").open || event.target.matches("input, select") || onButton) return;
+  if (!session || session.dragged || event.target.matches("input, select") || onButton) return;
+  if (outbox.obstacle || byId("help").open) return;
   if (event.altKey || (control && !"zy".includes(key))) return;
   const { about } = session.store;
   const command = (event.shiftKey && KEYS[`shift ${key}`]) || KEYS[key];
@@ -184,8 +205,9 @@ function showStatus({ about, progress, pending, history }, view) {
   const time =
     about.start_time && new Date(Date.parse(`${about.start_time}Z`) + 1000 * middle(view.shown)).toISOString();
   setText(byId("clock"), time ? `${time.slice(0, 10)} ${time.slice(11, 19)}` : "");
+  const unsaved = outbox.obstacle ? "Not saved yet" : "Saving …";
   byId("saved").ariaBusy = commands + pending.length > 0;
-  setText(byId("saved"), pending.length ? "Saving …" : byId("failure").hidden ? "Saved" : "");
+  setText(byId("saved"), pending.length ? unsaved : byId("failure").hidden ? "Saved" : "");
   byId("undo").disabled = !history.undo.length;
   byId("redo").disabled = !history.redo.length;
 }
@@ -199,7 +221,7 @@ async function open(key, place) {
   document.title = `${name} · pvinet annotate`;
   document.body.ariaBusy = true;
   tell(`Reading ${name} …`);
-  const store = new Store(key, redraw, failed);
+  const store = new Store(key, outbox, redraw, failed);
   await store.open().finally(() => (byId("recording").disabled = false));
   tell("");
   const { about } = store;
@@ -236,13 +258,16 @@ function listen() {
   for (const each of byId("modes").children) each.onclick = () => run((s) => s.setMode(each.name));
   byId("close").onclick = () => byId("help").close();
   byId("dismiss").onclick = dismiss;
+  byId("discard").onclick = () => confirm("Discard the edits that are not saved?") && outbox.discard();
+  // Escape must not lift the pause.
+  byId("pause").onclose = () => showPause(outbox, set);
   byId("message").onclick = () => tell("");
   byId("name").oninput = ({ target }) => sessionStorage.setItem(`name ${set.labelled_by}`, target.value);
   byId("recording").onchange = ({ target }) => (turn = turn.then(() => open(target.value)).catch(failed));
   watchPointer(byId("waves"), byId("overview"), stage, () => session);
   new ResizeObserver(redraw).observe(byId("waves"));
   window.addEventListener("focus", () => session?.store.load());
-  window.addEventListener("beforeunload", (event) => session?.store.pending.length && event.preventDefault());
+  window.addEventListener("beforeunload", (event) => outbox.edits.length && event.preventDefault());
 }
 
 async function start() {
@@ -251,9 +276,11 @@ async function start() {
   byId("saved").title = `In ${set.folder}`;
   byId("recording").append(...set.recordings.map(({ key, name }) => element("option", { value: key }, name)));
   listen();
+  const found = await outbox.sendLeftovers(set.recordings.map(({ key }) => key));
   const place = JSON.parse(sessionStorage.getItem("place"));
   const known = set.recordings.some(({ key }) => key === place?.recording);
   await open(known ? place.recording : set.recordings[0].key, known ? place : null);
+  if (found) tell(`${found === 1 ? "1 edit" : `${found} edits`} that this browser had kept ${found === 1 ? "is" : "are"} now saved.`);
 }
 
 turn = start().catch(failed);

@@ -77,11 +77,11 @@ export class Session {
     this.page.tell("These labels have just changed. Look at them, and try again.");
   }
 
-  /** Save what `make` does to a draft. Returns false if nobody has said who is labelling. */
+  /** Save what `make` does to a draft. Returns false if nobody has said who is labelling, or nothing can be saved. */
   change(make) {
     const [name, { edit, time }] = [this.page.name(), this.#draft(make)];
     this.preview(null);
-    if (!name) return false;
+    if (!name || this.store.outbox.obstacle) return false;
     this.page.tell("");
     this.time = time;
     this.store.save(edit, name);

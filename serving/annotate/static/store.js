@@ -1,12 +1,7 @@
 // One recording's labels. An edit shows at once, and the server is told of edits one by one, in their order.
 
-import { request } from "/shared/dom.js";
-import { clock } from "/shared/labels.js";
 import { assemble } from "./breaths.js";
 import { applied, keyOf, overlaps, rounded } from "./rows.js";
-
-// Reading and scoring days of signal, or saving a million rows, is slow on a small computer.
-const PATIENCE_MS = 30 * 60 * 1000;
 
 const toObject = ([start_s, end_s, label, labelled_by]) => ({
   start_s: rounded(start_s),
@@ -18,15 +13,15 @@ const toList = ({ start_s, end_s, label }) => [start_s, end_s, label];
 
 export class Store {
   /** `changed` is called whenever there is something new to show, and `failed` with what went wrong. */
-  constructor(key, changed, failed) {
-    Object.assign(this, { key, changed, failed, rows: [], proposals: [], hints: [], breaths: [], efforts: [] });
+  constructor(key, outbox, changed, failed) {
+    Object.assign(this, { key, outbox, changed, failed, rows: [], proposals: [], hints: [], breaths: [], efforts: [] });
     Object.assign(this, { pending: [], line: Promise.resolve(), loaded: null, progress: { reviewed: [], counts: {} } });
     // Undo outlives a reload, but each tab has its own.
     this.history = JSON.parse(sessionStorage.getItem(`history ${key}`)) ?? { undo: [], redo: [] };
   }
 
-  ask(path, options = {}) {
-    return request(`/api/recordings/${this.key}${path}`, { timeoutMs: PATIENCE_MS, ...options });
+  ask(path, options) {
+    return this.outbox.ask(this.key, path, options);
   }
 
   async open() {
@@ -63,22 +58,13 @@ export class Store {
     const mine = { remove, add: edit.add.map((each) => ({ ...each, labelled_by })) };
     this.pending.push(mine);
     this.#show(applied(this.rows, mine));
+    const kept = this.outbox.keep(this.key, { span: [span.start_s, span.end_s], ...lists, labelled_by });
     this.#inTurn(async () => {
-      if (!this.pending.includes(mine)) return;
-      const body = { span: [span.start_s, span.end_s], ...lists, labelled_by };
-      try {
-        const { undo } = await this.ask("/edits", { method: "POST", body });
-        this.#remember({ undo: [...this.history.undo, undo], redo: [] });
-        this.pending.shift();
-      } catch (error) {
-        // Later edits were made on top of this one, so they fall with it.
-        const lost = this.pending.splice(0).reverse();
-        this.#show(lost.reduce((rows, { remove, add }) => applied(rows, { remove: add, add: remove }), this.rows));
-        const later = lost.length > 1 ? `, nor the ${lost.length - 1} after it` : "";
-        this.failed(error, `The edit at ${clock(span.start_s)} was not saved${later}.`);
-        if (error.status) await this.#fetch(this.loaded);
-        return;
-      }
+      const undo = await this.outbox.send(kept);
+      this.pending.shift();
+      // Later edits are still sent: the server refuses those that were made on top of a refused one.
+      if (!undo) return this.#fetch(this.loaded);
+      this.#remember({ undo: [...this.history.undo, undo], redo: [] });
       if (!this.pending.length) this.progress = await this.ask("/progress");
       this.changed();
     });

@@ -96,7 +96,7 @@ def test_a_corrected_label_is_kept_and_trains_a_model_that_scores(recordings, tm
         process.terminate()
         assert b"Patients: 2" in process.stdout.read()
         page.keyboard.press("3")
-        expect(page.locator("#failure")).to_contain_text("was not saved")
+        expect(page.locator("#pause")).to_contain_text("does not answer")
     assert len(spans(saved(tmp_path, 1), "breath")) > 3
 
     assert cli("evaluate", "set").returncode == 0

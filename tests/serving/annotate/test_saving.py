@@ -12,8 +12,8 @@ def breath(start_s, *labels):
     return [[start_s, start_s + 1, label] for label in ("breath", "reviewed", *labels)]
 
 
-def edit(client, add, seen=(), remove=(), by="Ada", recording=0):
-    body = {"span": add[0][:2], "seen": seen, "remove": remove, "add": add, "labelled_by": by}
+def edit(client, add, seen=(), remove=(), by="Ada", recording=0, **more):
+    body = {"span": add[0][:2], "seen": seen, "remove": remove, "add": add, "labelled_by": by, **more}
     return client.post(f"{client.recordings[recording]}/edits", json=body)
 
 
@@ -92,8 +92,38 @@ def test_a_failed_write_is_reported_and_leaves_a_sound_set(
     assert "No space left" in edit(client, breath(2)).json()["detail"]
     monkeypatch.undo()
     assert not (tmp_path / "set" / "manifest.csv").exists()
-    edit(annotating(tmp_path / "set"), breath(5))
-    assert saved(tmp_path) == breath(2) * (writer == "write_manifest") + breath(5)
+    assert edit(client, breath(2), resent=True).status_code == 200
+    assert saved(tmp_path) == breath(2)
+
+
+def test_an_edit_whose_answer_was_lost_is_saved_once_and_can_be_undone(annotating, recordings, tmp_path):
+    first, seen = annotating(recordings[0], blind=True), breath(2, "late_cycling")
+    edit(first, seen)
+    change = ([[2, 3, "late_trigger"]], seen, seen[2:])
+    edit(first, *change)
+    restarted = annotating(tmp_path / "set")
+    again = edit(restarted, *change, resent=True)
+    assert again.status_code == 200 and saved(tmp_path) == breath(2, "late_trigger")
+    assert edit(restarted, breath(2), resent=True).status_code == 409
+    undo(restarted, again)
+    assert saved(tmp_path) == seen
+
+    (tmp_path / "set" / "manifest.csv").write_text("half a manifest")
+    assert edit(restarted, breath(5)).status_code == 503
+
+
+def test_each_login_resumes_under_the_name_that_it_last_used(annotating, recordings, tmp_path, monkeypatch):
+    def resumed(login):
+        monkeypatch.setattr("getpass.getuser", lambda: login)
+        return annotating(tmp_path / "set", by="").get("/api/set").json()["labelled_by"]
+
+    monkeypatch.setattr("getpass.getuser", lambda: "ada")
+    client = annotating(recordings[0], blind=True, by="Ada")
+    assert resumed("ada") == "Ada"
+    edit(client, breath(2), by="Dr Ágnes")
+    assert [resumed("bo"), resumed("ada")] == ["bo", "Dr Ágnes"]
+    (tmp_path / "set" / ".annotate.names.json").unlink()
+    assert resumed("ada") == "Dr Ágnes"
 
 
 def test_a_set_from_elsewhere_keeps_its_classes_scope_and_columns(annotating, recordings, tmp_path):

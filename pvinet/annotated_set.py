@@ -1,4 +1,4 @@
-"""Annotated sets on disk: a manifest, and an annotation file per recording. See `docs/annotated-sets.md`."""
+"""Annotated sets on disk: a manifest, and an annotation file per recording. See `docs/reference/annotated-sets.md`."""
 
 import os
 import re
@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from pvinet.errors import PvinetError
-from pvinet.files import as_cell, from_cell, write_text
 from pvinet.io import parse_numbers, read_table
-from pvinet.io.cells import shown
+from pvinet.io.table.cells import shown
+from pvinet.io.writing.files import as_cell, from_cell, write_text
 from pvinet.options import check_choice, check_range
 from rulebased.labels import ALARMS, EXCLUSIONS, INTERACTIONS, KEY_POINTS, POPULATIONS
 

@@ -1,6 +1,8 @@
-"""How to score a recording. Each field is also a flag of every command that scores."""
+"""How to read and score a recording. Each field is also a flag of every command that reads or scores."""
 
+import codecs
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,6 +11,10 @@ from pvinet.errors import PvinetError
 from rulebased.labels import POPULATIONS
 
 DETECTORS = ("cnn", "rules")
+EXPORTS = ("parquet", "ventiliser")
+# Below 20 Hz a newborn's inflation is a handful of samples. The upper end is that of EMG amplifiers.
+MIN_RATE_HZ = 20
+MAX_RATE_HZ = 20_000
 
 
 def flag(name: str, metavar: str | None, help_text: str, default: Any = None) -> Any:
@@ -20,6 +26,12 @@ def check_choice(name: str, value: str, valid: tuple[str, ...]) -> None:
     """Refuse a value that is not one of the valid ones."""
     if value not in valid:
         raise PvinetError(f"Unknown {name} '{value}'. Choose one of: {', '.join(valid)}.")
+
+
+def check_exports(exports: Sequence[str]) -> None:
+    """Refuse an unknown export before any time is spent on scoring."""
+    for name in exports:
+        check_choice("export", name, EXPORTS)
 
 
 def check_range(name: str, value: float | None, low: float, high: float, unit: str) -> None:
@@ -64,3 +76,36 @@ class ScoreOptions:
             raise PvinetError("The rules use no model. Leave out --model, or use --detector cnn.")
         if self.thresholds is not None and self.detector == "cnn":
             raise PvinetError("The network has learnt its thresholds. Leave out --thresholds, or use --detector rules.")
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Answers to what a file does not say. Each is needed only when a message asks for it, and overrides the file."""
+
+    pressure_column: str | None = flag("--pressure-column", "NAME", "Airway pressure: its name, or number from 1.")
+    flow_column: str | None = flag("--flow-column", "NAME", "Airway flow: its name, or number from 1.")
+    time_column: str | None = flag("--time-column", "NAME", "Time: its name, or number from 1.")
+    pressure_unit: str | None = flag("--pressure-unit", "UNIT", "mbar, cmH2O, hPa, kPa, Pa or mmHg.")
+    flow_unit: str | None = flag("--flow-unit", "UNIT", "L/min, L/s, mL/s or mL/min.")
+    time_unit: str | None = flag("--time-unit", "UNIT", "s, ms, us, ns, min, h or d.")
+    rate_hz: float | None = flag("--rate", "HZ", "Samples a second. Rows are then counted and their times ignored.")
+    inspiration: str | None = flag("--inspiration", "positive|negative", "The sign of flow into the patient.")
+    date_order: str | None = flag("--date-order", "dmy|mdy|ymd", "How to read a date such as 01/02/2024.")
+    decimal: str | None = flag("--decimal", "point|comma", "The decimal mark.")
+    encoding: str | None = flag("--encoding", "NAME", "The text encoding, such as cp1250.")
+    sheet: str | None = flag("--sheet", "NAME", "The sheet of a workbook, or the file in a zip archive.")
+
+    def __post_init__(self) -> None:
+        check_range("rate", self.rate_hz, 1, MAX_RATE_HZ, "Hz")
+        for name, value, valid in (
+            ("sign of inspiration", self.inspiration, ("positive", "negative")),
+            ("date order", self.date_order, ("dmy", "mdy", "ymd")),
+            ("decimal mark", self.decimal, ("point", "comma")),
+        ):
+            if value is not None:
+                check_choice(name, value, valid)
+        if self.encoding is not None:
+            try:
+                "".encode(codecs.lookup(self.encoding).name)
+            except (LookupError, ValueError):
+                raise PvinetError(f"Unknown text encoding '{self.encoding}'. Try utf-8, utf-16 or cp1252.") from None

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pvinet.errors import PvinetError
-from pvinet.options import check_range
-from pvinet.read_options import MAX_RATE_HZ, MIN_RATE_HZ
+from pvinet.options import MAX_RATE_HZ, MIN_RATE_HZ, check_range
+from pvinet.resampling import Resampler
 from rulebased.labels import RATE_HZ
 
 if TYPE_CHECKING:
@@ -114,12 +114,10 @@ class Recording:
         log: VentilatorLog | None = None,
     ) -> Recording:
         """Wrap evenly sampled pressure (mbar) and flow (L/min, inspiration positive). NaN is missing."""
-        from pvinet.io.resampling import resample_arrays
-
         check_range("rate", rate_hz, MIN_RATE_HZ, MAX_RATE_HZ, "Hz")
         signals = _as_signals(pressure, flow)
         return cls(
-            lambda tally: resample_arrays(signals, rate_hz, tally),
+            lambda tally: _resample_arrays(signals, rate_hz, tally),
             name=name,
             format="arrays",
             start_time=start_time,
@@ -212,3 +210,19 @@ def _as_signals(pressure: ArrayLike, flow: ArrayLike) -> np.ndarray:
     signals = np.array(both)
     signals[np.isinf(signals)] = np.nan
     return signals
+
+
+def _resample_arrays(signals: np.ndarray, rate_hz: float, tally: Tally) -> Iterator[Chunk]:
+    """The chunks of pressure and flow that are already in memory, as the two rows of an array."""
+    resampler = Resampler(rate_hz)
+    length, step = signals.shape[1], round(CHUNK_SAMPLES * rate_hz / RATE_HZ)
+    for first in range(0, length, step):
+        tally.progress = min(1.0, (first + step) / length)
+        yield from as_chunks(*resampler.push(signals[:, first : first + step]))
+    yield from as_chunks(*resampler.finish())
+
+
+def as_chunks(start: int, samples: np.ndarray) -> list[Chunk]:
+    """Pressure and flow, the two rows of an array, as chunks of a handy size. None if there are no samples."""
+    size = 2 * CHUNK_SAMPLES
+    return [Chunk(start + first, *samples[:, first : first + size]) for first in range(0, samples.shape[1], size)]

@@ -1,9 +1,11 @@
-"""Where the files that ship with pvinet live, in a checkout and in an installed wheel."""
+"""This release: its version, and where the files that ship with it live, in a checkout and in an installed wheel."""
 
 from pathlib import Path
 from typing import Any
 
 from pvinet.errors import PvinetError
+
+VERSION = "0.1.0"
 
 _PACKAGE = Path(__file__).parent
 _CONFIGS = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"

@@ -1,26 +1,21 @@
-"""A scored recording, in memory and on disk."""
+"""Scoring a whole recording, and what that gives."""
 
-import json
-from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import pandas as pd
-
-from pvinet import tables
-from pvinet.errors import PvinetError
-from pvinet.files import replacing
+from pvinet.io.writing.results import load_scored, save_scored
+from pvinet.options import ScoreOptions
+from pvinet.pipeline.offline import score_in_memory
 from pvinet.recording import Recording
-from pvinet.scoring import SUMMARY_FILE, summary_text
-from pvinet.summary import FORMAT_VERSION
+from pvinet.tables import Scored
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Scored):
     """What `pvinet.score` found. The tables and the summary are those of the output files.
 
     Attributes:
@@ -30,12 +25,6 @@ class Result:
         summary: Counts, rates, indices, and how they were obtained.
         recording: The signals, unless the result was loaded without them.
     """
-
-    breaths: pd.DataFrame
-    events: pd.DataFrame
-    alarms: pd.DataFrame
-    summary: dict[str, Any]
-    recording: Recording | None = None
 
     def plot(
         self, kind: str = "waveforms", *, start_s: float | None = None, duration_s: float | None = None
@@ -48,11 +37,7 @@ class Result:
     def save(self, folder: str | Path, *, report: bool = False) -> None:
         """Write `breaths.csv`, `events.csv`, `alarms.csv` and `summary.json`, and `report.html` if asked."""
         folder = Path(folder)
-        with ExitStack() as stack:
-            stack.enter_context(replacing(folder / SUMMARY_FILE)).write_text(summary_text(self.summary), "utf-8")
-            for name in tables.NAMES:
-                scratch = stack.enter_context(replacing(folder / f"{name}.csv"))
-                getattr(self, name).to_csv(scratch, index=False, lineterminator="\n")
+        save_scored(self, folder)
         if report:
             from pvinet.report.page import write_report
 
@@ -64,23 +49,42 @@ class Result:
         return f"<Result of {name!r}: {len(self.breaths)} breaths{asynchrony}, {len(self.alarms)} alarms>"
 
 
+def score(
+    recording: Recording | str | Path,
+    *,
+    detector: str = "cnn",
+    model: str | Path | None = None,
+    population: str = "auto",
+    weight_kg: float | None = None,
+    tube_mm: float | None = None,
+    thresholds: str | Path | None = None,
+    alarms: str | Path | None = None,
+) -> Result:
+    """Find the breaths, interactions and alarms of a recording.
+
+    Args:
+        recording: A `Recording`, or anything that `pvinet.read` takes.
+        detector: `cnn` or `rules`.
+        model: An ONNX file or `models:/name@alias`, in place of the bundled model.
+        population: `neonatal` or `adult`. `auto` goes by weight, or else by the size of the first breaths.
+        weight_kg: Body weight, for the tube's size and for values per kg.
+        tube_mm: Inner diameter of the endotracheal tube.
+        thresholds: A YAML file with changes to the rules' thresholds.
+        alarms: A YAML file with changes to the alarm settings.
+
+    >>> import pvinet
+    >>> result = pvinet.score(pvinet.example_path(), detector="rules")
+    >>> bool((result.breaths.vte_ml < 50).all())
+    True
+    """
+    if not isinstance(recording, Recording):
+        from pvinet.io import read
+
+        recording = read(recording)
+    options = ScoreOptions.from_arguments(detector, model, population, weight_kg, tube_mm, thresholds, alarms)
+    return Result(**vars(score_in_memory(recording, options)))
+
+
 def load(folder: str | Path, recording: Recording | None = None) -> Result:
     """Open a folder that `pvinet score` or `Result.save` wrote. Plots of waveforms need the `recording` too."""
-    folder = Path(folder)
-    try:
-        summary = json.loads((folder / SUMMARY_FILE).read_bytes())
-        if summary["format_version"] > FORMAT_VERSION:
-            raise PvinetError("it was written by a newer pvinet, so upgrade")
-        frames = [_read_table(folder / f"{name}.csv") for name in tables.NAMES]
-    except (OSError, ValueError, KeyError, TypeError) as error:
-        raise PvinetError(
-            f"Cannot load a result from {folder}: {error}. Give a folder that `pvinet score` wrote."
-        ) from error
-    return Result(*frames, summary=summary, recording=recording)  # type: ignore[misc]
-
-
-def _read_table(path: Path) -> pd.DataFrame:
-    table = pd.read_csv(path, dtype=dict.fromkeys(tables.TEXT_COLUMNS, "str"))
-    if table.empty:
-        return table.astype({name: float for name in table if name not in tables.TEXT_COLUMNS})
-    return table
+    return Result(**vars(load_scored(Path(folder), recording)))

@@ -7,17 +7,19 @@ a millisecond. Users get pandas frames.
 import csv
 import io
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from datetime import datetime
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pvinet.physiology.mechanics import MECHANICS
 from rulebased.features import FEATURES
 from rulebased.labels import KEY_POINTS
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from pvinet.recording import Recording
 
 Table = dict[str, np.ndarray]
 
@@ -27,9 +29,28 @@ EVENT_COLUMNS = ("start_s", "end_s", "label", "confidence")
 ALARM_COLUMNS = ("start_s", "raised_s", "end_s", "label", "priority", "reason")
 # The numbers of a breath that follow its `kind`.
 BREATH_NUMBERS = (*(f"{name}_s" for name in KEY_POINTS), *FEATURES, "trigger_delay_s", "cycling_delay_s")
+MECHANICS_FLAGS = ("passive", "mechanics_excluded")
+MECHANICS = (
+    "elastance_mbar_per_ml",
+    "specific_elastance_mbar_kg_per_ml",
+    "resistance_mbar_s_per_l",
+    "mechanics_error_percent",
+    *MECHANICS_FLAGS,
+)
 
 # From here on Polars repays its start-up.
 _MANY_ROWS = 300
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scored:
+    """A recording's tables and summary. Users get it as `pvinet.Result`, which can also plot and save itself."""
+
+    breaths: "pd.DataFrame"
+    events: "pd.DataFrame"
+    alarms: "pd.DataFrame"
+    summary: dict[str, Any]
+    recording: "Recording | None" = None
 
 
 def empty_table(columns: Iterable[str], flags: Sequence[str] = ()) -> Table:

@@ -11,9 +11,9 @@ import polars as pl
 import pytest
 
 import pvinet
-from pvinet import spool
 from pvinet.errors import PvinetError
 from pvinet.exports import write_export
+from pvinet.io import spool
 from pvinet.recording import Chunk, Recording
 from rulebased.labels import KEY_POINTS
 

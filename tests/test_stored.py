@@ -16,8 +16,8 @@ import pvinet
 from pvinet.annotated_set import read_manifest
 from pvinet.cli.main import build_app
 from pvinet.evaluation import evaluate
-from pvinet.model import load_model
 from pvinet.options import ScoreOptions
+from pvinet.pipeline.cnn.model import load_model
 
 STORED = Path(__file__).parent / "stored"
 RECORDING = read_manifest(STORED / "set_1")[0].recording

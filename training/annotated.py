@@ -8,17 +8,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from pvinet import heads, tables
+from pvinet import tables
 from pvinet.annotated_set import REVIEWED, Entry, check_within
-from pvinet.annotations import Spans, result_to_table, table_to_spans
 from pvinet.errors import PvinetError
 from pvinet.evaluation.matching import merge, owning_cycles
 from pvinet.evaluation.sets import score_entry
 from pvinet.evaluation.truth import Truth
-from pvinet.gaps import Gapless
 from pvinet.io import open_recording
-from pvinet.options import ScoreOptions
-from pvinet.read_options import ReadOptions
+from pvinet.io.annotations import Spans, result_to_table, table_to_spans
+from pvinet.options import ReadOptions, ScoreOptions
+from pvinet.pipeline.cnn import heads
+from pvinet.pipeline.gaps import Gapless
 from pvinet.recording import Recording
 from rulebased.labels import RATE_HZ
 from training import targets

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch.utils.data import Dataset
 
-from pvinet.heads import FRAMES_PER_BLOCK, STEPS_PER_FRAME
+from pvinet.pipeline.cnn.heads import FRAMES_PER_BLOCK, STEPS_PER_FRAME
 from training.network import DELAY_FRAMES
 from training.sources import Source
 from training.store import Store

@@ -8,7 +8,7 @@ import torch
 from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 
-from pvinet import heads
+from pvinet.pipeline.cnn import heads
 from rulebased.labels import POPULATIONS
 from training.batches import whole_batches
 from training.loss import predict

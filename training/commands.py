@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from pvinet.errors import PvinetError, require_extra
-from pvinet.files import replacing
+from pvinet.io.writing.files import replacing
 
 Cache = Annotated[Path, typer.Option(metavar="DIR", help="Where encoded training data is kept between runs.")]
 _CACHE = Path("runs/cache")
@@ -70,7 +70,7 @@ def export(
 ) -> None:
     """Write a training run's model as one ONNX file."""
     require_extra("train", "Exporting")
-    from pvinet.registry import MODEL_FILE, download_model
+    from pvinet.pipeline.cnn.registry import MODEL_FILE, download_model
     from training.tracking import reaching_mlflow
 
     if Path(run).is_dir():

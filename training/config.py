@@ -6,7 +6,7 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, PositiveInt, ValidationError
 
 from pvinet.errors import PvinetError
-from pvinet.read_options import ReadOptions
+from pvinet.options import ReadOptions
 from pvinet.resources import read_config
 
 # A name goes into MLflow's queries and into models:/name@alias.
@@ -67,10 +67,13 @@ def load_config(name_or_path: str | Path) -> TrainConfig:
         config = TrainConfig.model_validate(read_config("train", name_or_path))
     except ValidationError as error:
         faults = "; ".join(f"{'.'.join(map(str, fault['loc']))}: {fault['msg']}" for fault in error.errors())
-        raise PvinetError(f"The config {name_or_path} is not valid. {faults}. See docs/training.md.") from error
+        raise PvinetError(
+            f"The config {name_or_path} is not valid. {faults}. See docs/reference/training.md."
+        ) from error
     if not (config.simulated or config.annotated):
         raise PvinetError(
-            f"The config {name_or_path} names no data. Add a `simulated` or `annotated` list; see docs/training.md."
+            f"The config {name_or_path} names no data. "
+            "Add a `simulated` or `annotated` list; see docs/reference/training.md."
         )
     folder = Path(name_or_path).parent
     sets = [part.model_copy(update={"manifest": (folder / part.manifest).resolve()}) for part in config.annotated]

@@ -10,10 +10,10 @@ import onnx
 import torch
 from onnx import numpy_helper
 
-from pvinet import heads
 from pvinet.errors import PvinetError
-from pvinet.files import replacing
-from pvinet.model import Model, ModelInfo
+from pvinet.io.writing.files import replacing
+from pvinet.pipeline.cnn import heads
+from pvinet.pipeline.cnn.model import Model, ModelInfo
 from rulebased.labels import RATE_HZ
 from training import simulator
 from training.network import DELAY_FRAMES, Memory, Network

@@ -13,7 +13,7 @@ from lightning.fabric.utilities.exceptions import MisconfigurationException
 from lightning.pytorch.loggers import MLFlowLogger
 
 from pvinet.errors import PvinetError
-from pvinet.registry import tracking_uri
+from pvinet.pipeline.cnn.registry import tracking_uri
 from training import tracking
 from training.config import TrainConfig
 

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from pvinet import heads
+from pvinet.pipeline.cnn import heads
 from training.batches import Batch
 from training.network import DELAY_FRAMES, Network
 from training.targets import NO, SOMEWHERE, UNKNOWN, YES

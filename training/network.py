@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from pvinet.heads import (
+from pvinet.pipeline.cnn.heads import (
     CYCLE_COLUMNS,
     CYCLE_HEADS,
     FRAMES_PER_BLOCK,

@@ -9,11 +9,11 @@ import torch
 from lightning.pytorch.callbacks import ModelCheckpoint
 from lightning.pytorch.utilities import rank_zero_only
 
-from pvinet import heads
 from pvinet.errors import PvinetError
-from pvinet.files import write_text
-from pvinet.registry import MODEL_FILE
-from pvinet.report.style import save_figure
+from pvinet.io.writing.files import write_text
+from pvinet.pipeline.cnn import heads
+from pvinet.pipeline.cnn.registry import MODEL_FILE
+from pvinet.style import save_figure
 from training import tracking
 from training.calibration import Calibrated, as_metadata, calibrate
 from training.config import TrainConfig

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from pvinet import heads
 from pvinet.annotated_set import Entry, read_manifest
 from pvinet.errors import PvinetError
 from pvinet.options import ScoreOptions
+from pvinet.pipeline.cnn import heads
 from rulebased.labels import POPULATIONS
 from training import simulator, targets
 from training.annotated import Encoder, count_labels, of_patients, with_labels, with_own_classes

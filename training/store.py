@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pvinet.files import replacing
+from pvinet.io.writing.files import replacing
 from rulebased.intervals import runs
 
 

@@ -4,8 +4,8 @@ from collections.abc import Collection
 
 import numpy as np
 
-from pvinet import heads
-from pvinet.annotations import Spans
+from pvinet.io.annotations import Spans
+from pvinet.pipeline.cnn import heads
 from rulebased.intervals import paint
 from rulebased.labels import KEY_POINTS
 

@@ -11,7 +11,7 @@ from sklearn.calibration import calibration_curve
 from sklearn.metrics import precision_recall_curve
 
 from pvinet.errors import PvinetError
-from pvinet.registry import MODEL_FILE, is_mlflow_failure, mlflow_client
+from pvinet.pipeline.cnn.registry import MODEL_FILE, is_mlflow_failure, mlflow_client
 from training.calibration import Calibrated
 
 EXPERIMENT = "pvinet"

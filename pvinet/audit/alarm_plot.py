@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from pvinet import style
 from pvinet.audit.alarm_log import watched_column
 from pvinet.audit.presenting import TimeAxis, legend
 from pvinet.audit.ventilation import in_force
-from pvinet.report import style
 from pvinet.ventilator_log import VentilatorLog
 
 _MOST_TYPES = 12

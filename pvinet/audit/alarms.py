@@ -1,7 +1,6 @@
 """The audit of the ventilator's alarms, with those that pvinet would have raised beside them."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,10 +10,8 @@ from pvinet.audit.alarm_plot import plot_alarms
 from pvinet.audit.presenting import AuditPart, clocked, counted, duration, percent
 from pvinet.audit.ventilation import Ventilation
 from pvinet.physiology.analysis import Analysis
+from pvinet.tables import Scored
 from pvinet.ventilator_log import ALARM_LIMITS
-
-if TYPE_CHECKING:
-    from pvinet.result import Result
 
 # Belteki (2023), section 6.2.3.1.
 _PROLONGED_S = 600
@@ -66,13 +63,13 @@ def audit_alarms(ventilation: Ventilation) -> Analysis | None:
     return AuditPart("The ventilator's alarms", findings, filled, plot_alarms(log, alarms, own, spans))
 
 
-def _own_alarms(result: "Result") -> pd.DataFrame:
+def _own_alarms(result: Scored) -> pd.DataFrame:
     """pvinet's alarms, from when their condition began."""
     ends = result.alarms["end_s"].fillna(result.summary["duration_s"])
     return result.alarms.assign(alarm=result.alarms["label"], end_s=ends)
 
 
-def _compare(alarms: pd.DataFrame, own: pd.DataFrame, spans: np.ndarray, result: "Result") -> pd.DataFrame:
+def _compare(alarms: pd.DataFrame, own: pd.DataFrame, spans: np.ndarray, result: Scored) -> pd.DataFrame:
     """Both kinds of alarm by type, in the time that both the log and the waveforms cover."""
     gaps = result.events.loc[result.events["label"] == "gap", ["start_s", "end_s"]].to_numpy()
     recorded = np.concatenate([[0], gaps.ravel(), [result.summary["duration_s"]]]).reshape(-1, 2)

@@ -11,6 +11,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
+from pvinet import style
 from pvinet.audit.clocks import seconds_after
 from pvinet.audit.presenting import AuditPart, TimeAxis, counted, legend
 from pvinet.audit.ventilation import Ventilation
@@ -18,7 +19,6 @@ from pvinet.errors import PvinetError
 from pvinet.io import parse_datetimes, parse_numbers, read_table
 from pvinet.options import check_range
 from pvinet.physiology.analysis import Analysis
-from pvinet.report import style
 
 # By then the blood has been drawn and is on its way to the analyser.
 _LEFT_OUT_S = 120

@@ -1,7 +1,6 @@
 """Gathering what there is to audit, and running the parts that need nothing more."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from pvinet.audit.alarms import audit_alarms
 from pvinet.audit.clocks import counted_from
@@ -10,19 +9,16 @@ from pvinet.audit.ventilation import Ventilation
 from pvinet.audit.volume import audit_volume
 from pvinet.errors import PvinetError
 from pvinet.io import open_recording, read_log
-from pvinet.io.header import NoSamplesError
-from pvinet.options import ScoreOptions
+from pvinet.io.table.header import NoSamplesError
+from pvinet.options import ReadOptions, ScoreOptions
 from pvinet.physiology.analysis import Analysis
-from pvinet.read_options import ReadOptions
+from pvinet.tables import Scored
 from pvinet.ventilator_log import VentilatorLog
-
-if TYPE_CHECKING:
-    from pvinet.result import Result
 
 _NO_WAVEFORMS = "Without waveforms there are no rise times, loops or alarms of pvinet's own to compare."
 
 
-def audit_result(result: "Result") -> list[Analysis]:
+def audit_result(result: Scored) -> list[Analysis]:
     """The audits of volume guarantee and of alarms for a scored recording; none if it has no log.
 
     >>> import pvinet
@@ -50,7 +46,7 @@ def open_ventilation(
     if not waveforms:
         alone = read_log(log_path or source)
         return Ventilation(alone, None, scoring.weight_kg, given), list(alone.notes)
-    from pvinet.scoring import score_in_memory
+    from pvinet.pipeline.offline import score_in_memory
 
     log = read_log(log_path) if log_path else None
     try:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from pvinet.files import as_cell
+from pvinet.io.writing.files import as_cell
 from pvinet.physiology.analysis import Analysis, with_clock
 
 # More points than this only thicken a line.

@@ -1,13 +1,13 @@
 """Vibration and sustained acceleration in transport, set against ventilation (Belteki 2023, section 6.1.6)."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
+from pvinet import style
 from pvinet.audit.acceleration import acceleration_of, split_acceleration
 from pvinet.audit.clocks import seconds_after
 from pvinet.audit.presenting import AuditPart, TimeAxis, clocked, counted, duration, legend
@@ -15,13 +15,10 @@ from pvinet.audit.ventilation import Ventilation
 from pvinet.errors import PvinetError
 from pvinet.options import check_range
 from pvinet.physiology.analysis import Analysis
-from pvinet.physiology.mechanics_fit import ML_PER_S
+from pvinet.pipeline.mechanics_fit import ML_PER_S
 from pvinet.recording import Signals
-from pvinet.report import style
+from pvinet.tables import Scored
 from rulebased.labels import INTERACTIONS, RATE_HZ
-
-if TYPE_CHECKING:
-    from pvinet.result import Result
 
 # Section 6.1.6.2.
 _VIBRATING_M_S2 = 0.3
@@ -111,7 +108,7 @@ def _ventilation_by_minute(ventilation: Ventilation, start_s: pd.Index) -> pd.Da
     return table if ventilation.result is None else table.join(_waveforms_by_minute(ventilation.result, start_s))
 
 
-def _waveforms_by_minute(result: "Result", start_s: pd.Index) -> pd.DataFrame:
+def _waveforms_by_minute(result: Scored, start_s: pd.Index) -> pd.DataFrame:
     breaths = result.breaths[result.breaths["artefact"] == 0]
     inflations = breaths[breaths["kind"] != "unassisted"]
     flags = inflations[list(INTERACTIONS)].assign(asynchrony_index=lambda flags: flags.any(axis=1))

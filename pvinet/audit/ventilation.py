@@ -3,7 +3,6 @@
 from dataclasses import asdict, dataclass, field
 from datetime import datetime
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,10 +10,8 @@ import pandas as pd
 from pvinet.audit.options import GivenSettings
 from pvinet.errors import PvinetError
 from pvinet.options import check_range
+from pvinet.tables import Scored
 from pvinet.ventilator_log import MEASUREMENTS, SETTINGS, VentilatorLog
-
-if TYPE_CHECKING:
-    from pvinet.result import Result
 
 # Belteki (2023), sections 6.1.1.1.3 and 6.1.1.4: beyond these the circuit is open, or water is triggering.
 _LARGEST_ML_PER_KG = 25
@@ -55,7 +52,7 @@ class Ventilation:
     """
 
     log: VentilatorLog | None = None
-    result: "Result | None" = None
+    result: Scored | None = None
     weight_kg: float | None = None
     given: GivenSettings = field(default_factory=GivenSettings)
 

@@ -4,8 +4,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from pvinet import style
 from pvinet.audit.presenting import TimeAxis, legend
-from pvinet.report import style
 
 
 def plot_volume(used: pd.DataFrame, by_leak: pd.DataFrame) -> Figure:

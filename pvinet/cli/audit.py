@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pvinet.audit.options import GivenSettings
+from pvinet.cli.analyses import Out, protect
 from pvinet.errors import PvinetError
-from pvinet.options import ScoreOptions
-from pvinet.physiology.command_line import Out, protect
-from pvinet.read_options import ReadOptions
+from pvinet.options import ReadOptions, ScoreOptions
 
 if TYPE_CHECKING:
     from pvinet.physiology.analysis import Analysis

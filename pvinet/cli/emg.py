@@ -8,11 +8,10 @@ from typing import Annotated
 
 import typer
 
+from pvinet.cli.analyses import Out, deliver, protect
 from pvinet.errors import PvinetError
-from pvinet.files import as_cell, replacing
-from pvinet.options import check_choice
-from pvinet.physiology.command_line import Out, deliver, protect
-from pvinet.read_options import ReadOptions
+from pvinet.io.writing.files import as_cell, replacing
+from pvinet.options import ReadOptions, check_choice
 from rulebased.labels import POPULATIONS
 
 _LABELLED_BY = "diaphragm EMG, by pvinet emg"

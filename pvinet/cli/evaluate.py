@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pvinet.errors import PvinetError
-from pvinet.options import ScoreOptions, check_choice
-from pvinet.read_options import ReadOptions
+from pvinet.options import ReadOptions, ScoreOptions, check_choice
 
 if TYPE_CHECKING:
     from pvinet.annotated_set import Entry
@@ -92,7 +91,7 @@ def _agree(
 
 def _show(about: Mapping[str, str], body: str) -> None:
     from pvinet.evaluation.text import heading
-    from pvinet.io.cells import shown
+    from pvinet.io.table.cells import shown
 
     for name, value in about.items():
         typer.echo(f"{heading(name):<21}{shown(value, 300)[1:-1]}")

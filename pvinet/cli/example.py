@@ -5,8 +5,7 @@ from pathlib import Path
 import typer
 
 from pvinet.cli.score import Out, score
-from pvinet.options import ScoreOptions
-from pvinet.read_options import ReadOptions
+from pvinet.options import ReadOptions, ScoreOptions
 from pvinet.resources import EXAMPLE_WEIGHT_KG, example_path
 
 

@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
+from pvinet.cli.analyses import Out, Stretch, deliver
 from pvinet.errors import PvinetError
-from pvinet.physiology.command_line import Out, Stretch, deliver
-from pvinet.read_options import ReadOptions
+from pvinet.options import ReadOptions
 
 
 def fot(

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pvinet.errors import PvinetError
-from pvinet.read_options import ReadOptions
+from pvinet.options import ReadOptions
 from rulebased.labels import RATE_HZ
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ def info(
 def _describe(recording: Recording) -> Lines:
     import numpy as np
 
-    from pvinet.population import guess_population
+    from pvinet.pipeline.population import guess_population
 
     gaps: list[tuple[int, int]] = []
     lowest, highest = np.full(2, np.nan), np.full(2, np.nan)
@@ -81,8 +81,8 @@ def _describe(recording: Recording) -> Lines:
 def _describe_log_alone(path: Path, error: PvinetError) -> Lines:
     """A log that has no waveforms. If it has some that are unreadable, or is no log, the error stands."""
     from pvinet.io import read_log
-    from pvinet.io.draeger import kind_of
-    from pvinet.io.header import NoSamplesError
+    from pvinet.io.devices.draeger import kind_of
+    from pvinet.io.table.header import NoSamplesError
 
     try:
         log = read_log(path)

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pvinet.errors import PvinetError
-from pvinet.options import ScoreOptions, check_choice
-from pvinet.read_options import ReadOptions
+from pvinet.options import ReadOptions, ScoreOptions, check_choice
 
 if TYPE_CHECKING:
     import pandas as pd

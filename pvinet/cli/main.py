@@ -17,8 +17,8 @@ from typing import Annotated, Any, get_type_hints
 
 import typer
 
-import pvinet
 from pvinet.errors import PvinetError
+from pvinet.resources import VERSION
 
 ABOUT = """Find breaths, patient-ventilator interactions and alarms in ventilator waveforms.
 
@@ -61,7 +61,7 @@ def _overview(
     version: Annotated[bool, typer.Option("--version", help="Show the version and exit.")] = False,
 ) -> None:
     if version or context.invoked_subcommand is None:
-        typer.echo(f"pvinet {pvinet.__version__}" if version else context.get_help())
+        typer.echo(f"pvinet {VERSION}" if version else context.get_help())
         raise typer.Exit
 
 

@@ -8,8 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from pvinet.options import ScoreOptions
-from pvinet.read_options import ReadOptions
+from pvinet.options import ReadOptions, ScoreOptions
 
 Out = Annotated[Path, typer.Option(metavar="DIR", help="Folder for the results.")]
 Report = Annotated[bool, typer.Option("--report", help="Also write a report that opens in a browser.")]
@@ -28,8 +27,9 @@ def score(
 ) -> None:
     """Find breaths, interactions and alarms in a recording."""
     from pvinet.io import open_recording
-    from pvinet.outputs import check_exports, kept_for_extras, write_extras
-    from pvinet.scoring import score_to_folder
+    from pvinet.options import check_exports
+    from pvinet.pipeline.offline import score_to_folder
+    from pvinet.report.extras import kept_for_extras, write_extras
 
     check_exports(export or [])
     with kept_for_extras(open_recording(recording, reading), report, export or []) as opened:

@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
+from pvinet.cli.analyses import deliver
 from pvinet.errors import PvinetError
-from pvinet.files import as_cell
-from pvinet.physiology.command_line import deliver
+from pvinet.io.writing.files import as_cell
 
 
 def variability(

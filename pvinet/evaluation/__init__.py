@@ -1,4 +1,4 @@
-"""How well a detector finds what was labelled. `docs/evaluation.md` gives the rules of scoring.
+"""How well a detector finds what was labelled. `docs/reference/evaluation.md` gives the rules of scoring.
 
 `evaluate` scores an annotated set on disk. In memory, `compare` scores one result and `Evaluation` pools many.
 """

@@ -14,8 +14,7 @@ from pvinet.evaluation.scores import interval, ratio, resample
 from pvinet.evaluation.sets import score_entry
 from pvinet.evaluation.truth import Scope, Truth
 from pvinet.io import open_recording
-from pvinet.options import ScoreOptions
-from pvinet.read_options import ReadOptions
+from pvinet.options import ReadOptions, ScoreOptions
 from rulebased.labels import KEY_POINTS
 
 Pair = tuple[Entry, Entry]

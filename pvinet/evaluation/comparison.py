@@ -10,8 +10,7 @@ import pandas as pd
 from pvinet.annotated_set import ONSET_LABELS
 from pvinet.evaluation.matching import TINY_S, covered_s, match_onsets, merge, owning_cycles, with_length
 from pvinet.evaluation.truth import Scope, Truth
-from pvinet.result import Result
-from pvinet.tables import Table
+from pvinet.tables import Scored, Table
 from rulebased.labels import ALARMS, EXCLUSIONS, KEY_POINTS
 
 # How far apart a true and a found onset may lie.
@@ -62,8 +61,8 @@ class Comparison:
         return int((true & found).sum()), int((true & ~found).sum()), int((~true & found).sum())
 
 
-def compare(truth: pd.DataFrame, result: Result, labels: Collection[str]) -> Comparison:
-    """Score a result against an annotation table, as `docs/evaluation.md` describes.
+def compare(truth: pd.DataFrame, result: Scored, labels: Collection[str]) -> Comparison:
+    """Score a result against an annotation table, as `docs/reference/evaluation.md` describes.
 
     Args:
         truth: `start_s`, `end_s` and `label`.

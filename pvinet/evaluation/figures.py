@@ -10,13 +10,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from pvinet import style
 from pvinet.annotated_set import Entry
 from pvinet.evaluation.comparison import Comparison
 from pvinet.evaluation.scores import Evaluation
 from pvinet.io import open_recording
-from pvinet.read_options import ReadOptions
+from pvinet.options import ReadOptions
 from pvinet.recording import Recording
-from pvinet.report import style
 from rulebased.cycles import TEMPO
 from rulebased.labels import KEY_POINTS, RATE_HZ
 

@@ -9,13 +9,13 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-import pvinet
 from pvinet.annotated_set import Entry
 from pvinet.evaluation import figures, text
 from pvinet.evaluation.markdown import literal
 from pvinet.evaluation.scores import Evaluation
-from pvinet.files import as_cell, replacing
-from pvinet.read_options import ReadOptions
+from pvinet.io.writing.files import as_cell, replacing
+from pvinet.options import ReadOptions
+from pvinet.resources import VERSION
 
 FORMAT_VERSION = 1
 
@@ -63,7 +63,7 @@ def _page(title: str, about: Mapping[str, str], body: str) -> str:
 
 def _json(about: Mapping[str, str], **tables: Any) -> str:
     content = {name: json.loads(table.to_json(double_precision=4)) for name, table in tables.items()}
-    versions = {"format_version": FORMAT_VERSION, "pvinet_version": pvinet.__version__}
+    versions = {"format_version": FORMAT_VERSION, "pvinet_version": VERSION}
     return json.dumps({**versions, **about, **content}, indent=2) + "\n"
 
 

@@ -8,11 +8,10 @@ from pvinet.annotated_set import Entry, check_within, read_manifest
 from pvinet.evaluation.comparison import Comparison, compare
 from pvinet.evaluation.scores import Evaluation
 from pvinet.io import open_recording
-from pvinet.model import load_model
-from pvinet.options import ScoreOptions
-from pvinet.read_options import ReadOptions
-from pvinet.result import Result
-from pvinet.scoring import score_in_memory
+from pvinet.options import ReadOptions, ScoreOptions
+from pvinet.pipeline.cnn.model import load_model
+from pvinet.pipeline.offline import score_in_memory
+from pvinet.tables import Scored
 
 SIMULATOR = "pvinet simulator"
 NOT_STATED = "not stated"
@@ -37,7 +36,7 @@ def compare_entries(entries: Sequence[Entry], options: ScoreOptions, reading: Re
         yield compare(truth, replace(result, summary=result.summary | {"population": entry.population}), entry.labels)
 
 
-def score_entry(entry: Entry, options: ScoreOptions, reading: ReadOptions) -> Result:
+def score_entry(entry: Entry, options: ScoreOptions, reading: ReadOptions) -> Scored:
     """Score a recording, with population and weight from the manifest unless the options give them."""
     population = entry.population if options.population == "auto" else options.population
     options = replace(options, population=population, weight_kg=options.weight_kg or entry.weight_kg)

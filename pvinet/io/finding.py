@@ -5,7 +5,7 @@ import re
 from pathlib import Path, PurePath
 
 from pvinet.errors import PvinetError
-from pvinet.io.draeger import kind_of
+from pvinet.io.devices.draeger import kind_of
 from pvinet.io.sources import is_hidden
 
 _ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".nta", ".edf", ".bdf", ".hea", ".parquet", ".pq", ".xlsx", ".npy", ".zip")

@@ -2,9 +2,9 @@
 
 from datetime import datetime
 
-from pvinet.io.decoder import TextDecoder
-from pvinet.io.runs import Run
-from pvinet.read_options import ReadOptions
+from pvinet.io.formats.decoder import TextDecoder
+from pvinet.io.table.runs import Run
+from pvinet.options import ReadOptions
 from pvinet.recording import Chunk
 
 __all__ = ["LineDecoder"]

@@ -1,6 +1,6 @@
 """Labels from elsewhere: pvinet's rules, Ventiliser's files, tables of breaths and reference channels.
 
-Each function gives a `Labelling` of one recording, which `add_to_set` stores. See `docs/annotated-sets.md`.
+Each function gives a `Labelling` of one recording, which `add_to_set` stores. See `docs/reference/annotated-sets.md`.
 """
 
 from pvinet.labelling.adding import Labelling, add_to_set

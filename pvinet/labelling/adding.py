@@ -20,7 +20,7 @@ from pvinet.annotated_set import (
 from pvinet.errors import PvinetError
 from pvinet.evaluation.matching import TINY_S, covered_s
 from pvinet.evaluation.truth import Truth
-from pvinet.population import guess_population
+from pvinet.pipeline.population import guess_population
 from pvinet.recording import Recording
 
 

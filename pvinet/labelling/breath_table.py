@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from pvinet.annotated_set import KIND_LABELS, KNOWN_LABELS, REVIEWED, SYNONYMS, class_names, near_miss, plain_name
-from pvinet.annotations import intervals_to_table
 from pvinet.errors import PvinetError
 from pvinet.evaluation.matching import merge
 from pvinet.io import parse_numbers, read_table
-from pvinet.io.cells import shown
+from pvinet.io.annotations import intervals_to_table
+from pvinet.io.table.cells import shown
 from pvinet.labelling.adding import Labelling
 from pvinet.labelling.ventiliser import RowClock
-from pvinet.read_options import ReadOptions
+from pvinet.options import ReadOptions
 from pvinet.recording import Recording
 from rulebased.labels import INTERACTIONS, KINDS
 

@@ -8,14 +8,14 @@ import numpy as np
 from scipy import ndimage, signal
 
 from pvinet.annotated_set import REVIEWED
-from pvinet.annotations import intervals_to_table
 from pvinet.errors import PvinetError
-from pvinet.io.cells import shown
+from pvinet.io.annotations import intervals_to_table
+from pvinet.io.table.cells import shown
 from pvinet.labelling.adding import Labelling
 from pvinet.options import ScoreOptions, check_choice
-from pvinet.population import guess_population
+from pvinet.pipeline.offline import score_in_memory
+from pvinet.pipeline.population import guess_population
 from pvinet.recording import Channel, Recording
-from pvinet.scoring import score_in_memory
 from rulebased.cycles import TEMPO
 from rulebased.intervals import runs
 from rulebased.labels import RATE_HZ

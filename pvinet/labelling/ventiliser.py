@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from pvinet.annotated_set import REVIEWED
-from pvinet.annotations import intervals_to_table
 from pvinet.errors import PvinetError
 from pvinet.evaluation.matching import merge, owning_cycles
 from pvinet.io import open_recording, parse_numbers, read_table
+from pvinet.io.annotations import intervals_to_table
 from pvinet.labelling.adding import Labelling
-from pvinet.read_options import ReadOptions
+from pvinet.options import ReadOptions
 from pvinet.recording import Recording
 from rulebased.labels import KEY_POINTS, RATE_HZ
 

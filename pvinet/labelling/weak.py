@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 from pvinet.annotated_set import KIND_LABELS, ONSET_LABELS
-from pvinet.annotations import result_to_table
+from pvinet.io.annotations import result_to_table
 from pvinet.labelling.adding import Labelling
 from pvinet.options import ScoreOptions
+from pvinet.pipeline.offline import score_in_memory
 from pvinet.recording import Recording
-from pvinet.scoring import score_in_memory
 from rulebased.labels import EXCLUSIONS, INTERACTIONS, KEY_POINTS
 
 LABELLED_BY = "model-labelled by pvinet's rules"

@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from pvinet import tables
-from pvinet.files import replacing
-from pvinet.report.style import save_figure
+from pvinet.io.writing.files import replacing
+from pvinet.style import save_figure
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from pvinet.annotations import spans_to_table, table_to_spans
-from pvinet.files import as_cell
+from pvinet import style
+from pvinet.io.annotations import spans_to_table, table_to_spans
+from pvinet.io.writing.files import as_cell
 from pvinet.physiology.analysis import Analysis, with_clock
 from pvinet.physiology.emg import LOWEST_RATE_HZ, emg_envelope, find_efforts
 from pvinet.physiology.impedance import Floats
 from pvinet.physiology.variability import dfa, measure_variability, multifractal_width
 from pvinet.physiology.variability_plot import plot_poincare
 from pvinet.recording import Channel, Recording
-from pvinet.report import style
 from rulebased.intervals import runs
 from rulebased.labels import RATE_HZ
 

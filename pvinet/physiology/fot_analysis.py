@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from pvinet import style
 from pvinet.errors import PvinetError
-from pvinet.io.columns import MBAR_PER_CMH2O
+from pvinet.io.table.columns import MBAR_PER_CMH2O
 from pvinet.physiology.analysis import Analysis, with_clock
 from pvinet.physiology.fot import LARGEST_FORCING_MBAR, find_forcing, find_steps, mark_best, measure_fot
 from pvinet.physiology.windows import LONGEST_MANOEUVRE_S, PRESSURE_STEP_MBAR, Spans
 from pvinet.recording import Recording
-from pvinet.report import style
 
 _TITLE = "Forced oscillation"
 

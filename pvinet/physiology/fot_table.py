@@ -7,8 +7,8 @@ import pandas as pd
 
 from pvinet.errors import PvinetError
 from pvinet.io import parse_numbers, read_table
-from pvinet.io.columns import Column, describe_column, find_column, listing, with_unit
-from pvinet.read_options import ReadOptions
+from pvinet.io.table.columns import Column, describe_column, find_column, listing, with_unit
+from pvinet.options import ReadOptions
 
 # A manoeuvre has tens of rows. Anything larger is not worth parsing to find out that it holds waveforms.
 _LARGEST_TABLE_BYTES = 200_000

@@ -5,13 +5,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from pvinet import style
 from pvinet.options import check_range
 from pvinet.physiology.analysis import Analysis, with_clock
 from pvinet.physiology.hfov import WINDOW_S, against_settings, measure_hfov
 from pvinet.physiology.lung_models import fit_lung_models
 from pvinet.physiology.windows import Spans
 from pvinet.recording import Recording
-from pvinet.report import style
 
 # More points than this only darken a line.
 _PLOTTED_WINDOWS = 2000

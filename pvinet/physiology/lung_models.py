@@ -14,7 +14,7 @@ from scipy import optimize, signal, stats
 from scipy.cluster import hierarchy
 
 from pvinet.errors import PvinetError
-from pvinet.io.columns import MBAR_PER_CMH2O
+from pvinet.io.table.columns import MBAR_PER_CMH2O
 from pvinet.physiology.impedance import Floats
 from pvinet.physiology.windows import LONGEST_MANOEUVRE_S
 

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from pvinet.errors import PvinetError
 from pvinet.options import check_range
-from pvinet.physiology.mechanics import is_breath
-from pvinet.physiology.mechanics_fit import LARGEST_ERROR_PERCENT, LEAST_PRESSURE_MBAR, ML_PER_S, POOLED_BREATHS
+from pvinet.pipeline.mechanics import is_breath
+from pvinet.pipeline.mechanics_fit import LARGEST_ERROR_PERCENT, LEAST_PRESSURE_MBAR, ML_PER_S, POOLED_BREATHS
 from rulebased.labels import RATE_HZ
 from rulebased.tube import LINEAR_COEFFICIENT, PRINTED_LINEAR_COEFFICIENT, tube_coefficients, tube_length_cm
 

@@ -5,8 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse
 
+from pvinet import style
 from pvinet.physiology.variability import FEWEST_FOR_DFA, Floats, dfa, fluctuations, poincare
-from pvinet.report import style
 
 
 def plot_variability(values: Floats, name: str, title: str) -> Figure:

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from pvinet.report import style, words
+from pvinet import style
+from pvinet.pipeline.summary import NOTICE
+from pvinet.report import words
 from pvinet.report.html import svg, write_page
-from pvinet.summary import NOTICE
 from rulebased.labels import KINDS
 
 _INDICES = {"asynchrony_index": "Asynchrony index", "trigger_fault_index": "Trigger faults alone"}

@@ -9,11 +9,12 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
-from pvinet.report import style, waveforms, words
+from pvinet import style
+from pvinet.pipeline.scorer import Scorer
+from pvinet.report import waveforms, words
 from pvinet.report.evidence import Case, Evidence, evidence
 from pvinet.report.excerpts import Excerpts, Span
-from pvinet.result import Result
-from pvinet.scorer import Scorer
+from pvinet.tables import Scored
 
 _SHOWN, _CANDIDATES = 2, 10
 # A breath with one interaction teaches more than a slightly surer one with three.
@@ -35,7 +36,7 @@ class Example:
     borne_out: bool
 
 
-def candidates(result: Result, label: str) -> list[pd.Series]:
+def candidates(result: Scored, label: str) -> list[pd.Series]:
     """The breaths that the detector is surest of, each from another moment, the best first."""
     breaths = result.breaths
     rows = np.flatnonzero(breaths[label].to_numpy() == 1)
@@ -51,13 +52,13 @@ def candidates(result: Result, label: str) -> list[pd.Series]:
     return chosen
 
 
-def span_to_read(result: Result, breath: pd.Series) -> Span:
+def span_to_read(result: Scored, breath: pd.Series) -> Span:
     """The signal that an example of this breath may need."""
     margin_s = 2 * _HALF_WIDTH_S * waveforms.tempo(result)
     return waveforms.with_context((breath["start_s"] - margin_s, breath["end_s"] + margin_s))
 
 
-def clearest(result: Result, label: str, breaths: list[pd.Series], excerpts: Excerpts) -> list[Example]:
+def clearest(result: Scored, label: str, breaths: list[pd.Series], excerpts: Excerpts) -> list[Example]:
     """The first few candidates whose numbers bear the detector out, or else the first few."""
     examples, again = tee(_example(result, label, breath, excerpts) for breath in breaths)
     borne_out = list(islice((each for each in examples if each.borne_out), None if label in _SIZED else _SHOWN))
@@ -66,7 +67,7 @@ def clearest(result: Result, label: str, breaths: list[pd.Series], excerpts: Exc
     return borne_out[:_SHOWN] or list(islice(again, _SHOWN))
 
 
-def _example(result: Result, label: str, breath: pd.Series, excerpts: Excerpts) -> Example:
+def _example(result: Scored, label: str, breath: pd.Series, excerpts: Excerpts) -> Example:
     read = span_to_read(result, breath)
     events, cycle = waveforms.events_in(result, read), (breath["start_s"], breath["end_s"])
     own = waveforms.spans_of(events, label)
@@ -83,7 +84,7 @@ def _example(result: Result, label: str, breath: pd.Series, excerpts: Excerpts) 
     return Example(label, case, (start_s, start_s + 2 * half_s), shown, found is not None)
 
 
-def plot_example(result: Result, example: Example, scorer: Scorer | None) -> Figure:
+def plot_example(result: Scored, example: Example, scorer: Scorer | None) -> Figure:
     """A few breaths around an example, timed from the start of its cycle, with a frame round its evidence."""
     case, colour = example.case, style.interaction_colour(example.label)
     figure, axes = style.fixed_figure((4.9, 3.05), (1.05, 0.08, 0.4, 0.26), 3, hspace=0.12, height_ratios=(3, 3, 2.4))

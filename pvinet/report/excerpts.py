@@ -7,7 +7,7 @@ import numpy as np
 
 from pvinet.errors import PvinetError
 from pvinet.recording import Chunk, Recording
-from pvinet.result import Result
+from pvinet.tables import Scored
 from rulebased.labels import RATE_HZ
 
 Span = tuple[float, float]
@@ -32,7 +32,7 @@ class Excerpt(NamedTuple):
 Excerpts = dict[Span, Excerpt]
 
 
-def recording_of(result: Result) -> Recording:
+def recording_of(result: Scored) -> Recording:
     """The result's signals, or an error that says how to get them."""
     if result.recording is None:
         raise PvinetError("This plot needs the signals. Load them too: pvinet.load(folder, pvinet.read(recording)).")

@@ -3,7 +3,7 @@
 from typing import Any
 
 from pvinet.report import words
-from pvinet.result import Result
+from pvinet.tables import Scored
 
 # Below this a percentage is mostly chance.
 _FEW_INFLATIONS = 30
@@ -15,7 +15,7 @@ _ALL_OF_A_KIND = {
 }
 
 
-def headline(result: Result) -> list[tuple[str, str, str]]:
+def headline(result: Scored) -> list[tuple[str, str, str]]:
     """Four figures, each with its name and a line below it."""
     summary, alarms = result.summary, result.alarms
     scored = words.percent(100 * summary["scored_s"] / summary["duration_s"]) if summary["duration_s"] else "–"
@@ -30,7 +30,7 @@ def headline(result: Result) -> list[tuple[str, str, str]]:
     ]
 
 
-def findings(result: Result) -> list[tuple[str, str]]:
+def findings(result: Scored) -> list[tuple[str, str]]:
     """Sentences, as a lead that can be read alone and the rest."""
     summary = result.summary
     found = [_time(summary)]
@@ -87,7 +87,7 @@ def _commonest(summary: dict[str, Any]) -> list[tuple[str, str]]:
     return [(lead, f"Next came {others}." if others else "No other was found.")]
 
 
-def _ventilation(result: Result) -> tuple[str, str]:
+def _ventilation(result: Scored) -> tuple[str, str]:
     summary, breaths = result.summary, result.breaths
     shares = {kind: 100 * own["count"] / summary["scored_breaths"] for kind, own in summary["kinds"].items()}
     shares = {kind: share for kind, share in shares.items() if share}
@@ -111,7 +111,7 @@ def _effort(summary: dict[str, Any]) -> list[tuple[str, str]]:
     return [("No effort was detected.", "The patient was passive, or the efforts were too weak to show in the flow.")]
 
 
-def _alarms(result: Result) -> tuple[str, str]:
+def _alarms(result: Scored) -> tuple[str, str]:
     counts = result.alarms["label"].value_counts()
     if counts.empty:
         unread = result.summary["excluded_s"]["artefact"] > result.summary["duration_s"] / 2

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from pvinet.files import write_text
+from pvinet.io.writing.files import write_text
 from pvinet.report import words
 
 if TYPE_CHECKING:

@@ -5,7 +5,8 @@ import pandas as pd
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from pvinet.report import style, words
+from pvinet import style
+from pvinet.report import words
 from pvinet.report.excerpts import Excerpt, Excerpts, Span
 from rulebased.labels import KINDS, RATE_HZ
 

@@ -6,12 +6,13 @@ from typing import Any
 
 import pandas as pd
 
-from pvinet.report import examples, findings, loops, sections, statistics, style, trends, waveforms, words
+from pvinet import style
+from pvinet.pipeline.scorer import Scorer
+from pvinet.report import examples, findings, loops, sections, statistics, trends, waveforms, words
 from pvinet.report.excerpts import Excerpts, Span, take_excerpts
 from pvinet.report.forcing import ForcingWatch
 from pvinet.report.html import svg, write_page
-from pvinet.result import Result
-from pvinet.scorer import Scorer
+from pvinet.tables import Scored
 from rulebased.labels import EXCLUSIONS
 
 __all__ = ["write_report"]
@@ -22,7 +23,7 @@ _FEWEST_FOR_TRENDS = 10
 _PRIORITIES = ("high", "medium", "low")
 
 
-def write_report(result: Result, path: str | Path) -> None:
+def write_report(result: Scored, path: str | Path) -> None:
     """Write one HTML file that works offline and prints well. Without the result's recording it has no waveforms.
 
     >>> import tempfile, pvinet
@@ -59,7 +60,7 @@ def write_report(result: Result, path: str | Path) -> None:
     )
 
 
-def _from_tables(result: Result) -> dict[str, Any]:
+def _from_tables(result: Scored) -> dict[str, Any]:
     summary = result.summary
     binned = trends.in_bins(result, (0, summary["duration_s"]))
     has_trends, mechanics = summary["scored_breaths"] >= _FEWEST_FOR_TRENDS, statistics.mechanics_table(result)
@@ -100,7 +101,7 @@ def _gravest(alarms: pd.DataFrame) -> pd.DataFrame:
     return ranks.loc[turn.index[:_MOST_ALARMS]].sort_values("start_s")
 
 
-def _signal(result: Result, span: Span, excerpts: Excerpts, scorer: Scorer | None) -> dict[str, Any]:
+def _signal(result: Scored, span: Span, excerpts: Excerpts, scorer: Scorer | None) -> dict[str, Any]:
     excerpt = excerpts[waveforms.with_context(span)]
     figure = waveforms.plot_waveforms(result, span, excerpt, waveforms.estimate_effort(result, excerpt, scorer))
     left_out = waveforms.spans_of(waveforms.events_in(result, span), *EXCLUSIONS)
@@ -108,7 +109,7 @@ def _signal(result: Result, span: Span, excerpts: Excerpts, scorer: Scorer | Non
 
 
 def _examples(
-    result: Result, label: str, breaths: list[pd.Series], excerpts: Excerpts, scorer: Scorer | None
+    result: Scored, label: str, breaths: list[pd.Series], excerpts: Excerpts, scorer: Scorer | None
 ) -> list[dict[str, Any]]:
     return [
         {

@@ -9,14 +9,14 @@ from pvinet.errors import PvinetError
 from pvinet.options import check_choice
 from pvinet.report import examples, loops, trends, waveforms, words
 from pvinet.report.excerpts import Span, recording_of, take_excerpts
-from pvinet.result import Result
+from pvinet.tables import Scored
 
 _OVERVIEWS = {"trends": trends.plot_trends, "timeline": trends.plot_timeline, "mechanics": trends.plot_mechanics}
 # Beyond this, breaths are narrower than a pixel.
 _LONGEST_WAVEFORMS_S = 3600
 
 
-def plot_result(result: Result, kind: str, start_s: float | None, duration_s: float | None) -> Figure:
+def plot_result(result: Scored, kind: str, start_s: float | None, duration_s: float | None) -> Figure:
     """`waveforms`, `trends`, `timeline`, `loops`, `mechanics`, or an interaction's name for its clearest example."""
     check_choice("plot", kind, ("waveforms", *_OVERVIEWS, "loops", *result.summary["interactions"]))
     if kind == "waveforms":
@@ -31,7 +31,7 @@ def plot_result(result: Result, kind: str, start_s: float | None, duration_s: fl
         if not (samples := loops.sample_breaths(breaths)):
             raise PvinetError(f"No breath was scored from {span[0]:g} to {span[1]:g} s, so there are no loops to draw.")
         return loops.plot_loops(samples, take_excerpts(recording_of(result), loops.spans_to_read(samples)))
-    chosen = examples.candidates(Result(breaths, result.events, result.alarms, result.summary), kind)
+    chosen = examples.candidates(Scored(breaths, result.events, result.alarms, result.summary), kind)
     if not chosen:
         raise PvinetError(f"No {words.name(kind)} was found from {span[0]:g} to {span[1]:g} s. Plot the 'timeline'.")
     excerpts = take_excerpts(recording_of(result), [examples.span_to_read(result, breath) for breath in chosen])
@@ -39,7 +39,7 @@ def plot_result(result: Result, kind: str, start_s: float | None, duration_s: fl
     return examples.plot_example(result, best, waveforms.scorer_of(result))
 
 
-def _waveforms(result: Result, span: Span) -> Figure:
+def _waveforms(result: Scored, span: Span) -> Figure:
     if span[1] - span[0] > _LONGEST_WAVEFORMS_S:
         raise PvinetError(f"Waveforms are drawn for at most {_LONGEST_WAVEFORMS_S} s. For longer, plot the 'trends'.")
     (excerpt,) = take_excerpts(recording_of(result), [waveforms.with_context(span)]).values()
@@ -47,7 +47,7 @@ def _waveforms(result: Result, span: Span) -> Figure:
     return waveforms.plot_waveforms(result, span, excerpt, effort)
 
 
-def _span(result: Result, start_s: float | None, duration_s: float | None) -> Span:
+def _span(result: Scored, start_s: float | None, duration_s: float | None) -> Span:
     """The part of the recording that was asked for, cut short at its end."""
     whole_s = result.summary["duration_s"]
     start_s, duration_s = 0 if start_s is None else start_s, math.inf if duration_s is None else duration_s

@@ -17,7 +17,7 @@ from pvinet.report.excerpts import Excerpt, Span, as_recording
 from pvinet.report.forcing import SIZES_MBAR, ForcingWatch
 from pvinet.report.html import svg
 from pvinet.report.waveforms import spans_of
-from pvinet.result import Result
+from pvinet.tables import Scored
 
 if TYPE_CHECKING:
     from pvinet.physiology import Analysis
@@ -61,7 +61,7 @@ class Section:
     news: str = ""
 
 
-def hfov_spans(result: Result) -> list[Span]:
+def hfov_spans(result: Scored) -> list[Span]:
     """The oscillation, or pieces spread evenly through it if it lasts over an hour."""
     pieces = [
         (float(start_s), float(min(start_s + _HFOV_PIECE_S, end_s)))
@@ -72,7 +72,7 @@ def hfov_spans(result: Result) -> list[Span]:
 
 
 def further_sections(
-    result: Result, recording: Recording, oscillation: list[Excerpt], watch: ForcingWatch
+    result: Scored, recording: Recording, oscillation: list[Excerpt], watch: ForcingWatch
 ) -> list[Section]:
     """Those for which the recording has data. One that fails says so, and leaves the rest of the report whole."""
     makers: dict[str, Callable[[], Iterator[Section]]] = {
@@ -108,7 +108,7 @@ def _cell(value: str | float) -> str:
     return f"{value:,.0f}" if float(value).is_integer() else words.number(value)
 
 
-def _oscillation(result: Result, recording: Recording, pieces: list[Excerpt], watch: ForcingWatch) -> Iterator[Section]:
+def _oscillation(result: Scored, recording: Recording, pieces: list[Excerpt], watch: ForcingWatch) -> Iterator[Section]:
     weight_kg, forced = result.summary["options"]["weight_kg"], list(_fot(recording, watch, bool(pieces)))
     analysis = physiology.analyse_hfov(as_recording(recording, pieces), weight_kg=weight_kg) if pieces else None
     # Scoring leaves out forcing as oscillation too, but it is no mode of ventilation.
@@ -127,7 +127,7 @@ def _fot(recording: Recording, watch: ForcingWatch, has_hfov: bool) -> Iterator[
         yield _section(analysis, *["This is the first hour of forcing. `pvinet fot` reads all of it."] * watch.is_full)
 
 
-def _emg(result: Result, recording: Recording) -> Iterator[Section]:
+def _emg(result: Scored, recording: Recording) -> Iterator[Section]:
     # Most recordings have no channel that could be one, and need not wait a second for SciPy.
     if not any(hint in name.lower() for name in recording.channels for hint in ("emg", "di")):
         return
@@ -141,13 +141,13 @@ def _emg(result: Result, recording: Recording) -> Iterator[Section]:
         yield _section(analysis)
 
 
-def _audit(result: Result, recording: Recording) -> Iterator[Section]:
+def _audit(result: Scored, recording: Recording) -> Iterator[Section]:
     if recording.log is not None:
         for analysis in audit.audit_result(result):
             yield replace(_section(analysis), news=analysis.findings[0] if "alarm_types" in analysis.tables else "")
 
 
-def _transport(result: Result, recording: Recording) -> Iterator[Section]:
+def _transport(result: Scored, recording: Recording) -> Iterator[Section]:
     """For a recording that holds the three axes of an accelerometer itself."""
     if sum(bool(re.match("acc|gforce|a_?[xyz]$", name, re.IGNORECASE)) for name in recording.channels) < 3:
         return

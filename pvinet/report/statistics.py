@@ -6,7 +6,7 @@ import pandas as pd
 from pvinet.report import words
 from pvinet.report.trends import is_asynchronous
 from pvinet.report.waveforms import tempo
-from pvinet.result import Result
+from pvinet.tables import Scored
 from rulebased.labels import KINDS
 
 # Headed groups of rows, each row a name and one cell for each period.
@@ -37,7 +37,7 @@ _MEASURES = {
 _COLUMNS = (*_MEASURES.values(), *dict.fromkeys(sum(_SUB_PHASES.values(), ())))
 
 
-def subphase_table(result: Result) -> tuple[list[tuple[str, str]], Groups]:
+def subphase_table(result: Scored) -> tuple[list[tuple[str, str]], Groups]:
     """The heading and start of each period, and their statistics. Only inflations have sub-phases."""
     breaths = result.breaths
     chosen = breaths[["start_s", *_COLUMNS]].assign(
@@ -51,7 +51,7 @@ def subphase_table(result: Result) -> tuple[list[tuple[str, str]], Groups]:
     }
 
 
-def _extreme_periods(result: Result, breaths: pd.DataFrame) -> dict[tuple[str, str], pd.DataFrame]:
+def _extreme_periods(result: Scored, breaths: pd.DataFrame) -> dict[tuple[str, str], pd.DataFrame]:
     """The periods with the lowest and the highest asynchrony index, among those that are mostly scored."""
     length_s = next((s for s in _PERIODS if result.summary["scored_s"] >= _FEWEST_PERIODS * s), None)
     if length_s is None or breaths["unassisted"].all():
@@ -67,7 +67,7 @@ def _extreme_periods(result: Result, breaths: pd.DataFrame) -> dict[tuple[str, s
     }
 
 
-def shortest_hold_ms(result: Result) -> float:
+def shortest_hold_ms(result: Scored) -> float:
     return _SHORTEST_HOLD_MS * tempo(result)
 
 
@@ -98,7 +98,7 @@ def _column(breaths: pd.DataFrame, least_ms: float) -> dict[str, dict[str, str]]
     }
 
 
-def mechanics_table(result: Result) -> dict[str, str]:
+def mechanics_table(result: Scored) -> dict[str, str]:
     """Median and centiles of each measure that the breaths have."""
     breaths = result.breaths
     elastance = breaths["elastance_mbar_per_ml"]

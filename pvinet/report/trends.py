@@ -9,11 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
-from pvinet.report import style, words
+from pvinet import style
+from pvinet.report import words
 from pvinet.report.excerpts import Span
 from pvinet.report.findings import ranked
 from pvinet.report.waveforms import spans_of, tempo
-from pvinet.result import Result
+from pvinet.tables import Scored
 from rulebased.labels import EXCLUSIONS, INTERACTIONS, KINDS
 
 _ROUND_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400)
@@ -31,7 +32,7 @@ _PRIORITY_COLOURS = {"high": style.VERMILION, "medium": style.ORANGE, "low": sty
 class Binned:
     """The scored breaths of a span, in equal bins of time."""
 
-    result: Result
+    result: Scored
     span: Span
     width_s: float
     edges_s: np.ndarray
@@ -51,7 +52,7 @@ class Binned:
         return found
 
 
-def in_bins(result: Result, span: Span) -> Binned:
+def in_bins(result: Scored, span: Span) -> Binned:
     """Bins of a round length, the last of which takes in a short remainder."""
     length_s = span[1] - span[0]
     width_s = _round_step(max(length_s / _MOST_BINS, _SHORTEST_BIN_S * tempo(result)))

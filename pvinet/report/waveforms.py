@@ -9,13 +9,14 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from pvinet import style
 from pvinet.errors import PvinetError
 from pvinet.options import ScoreOptions
-from pvinet.report import style, words
+from pvinet.pipeline.offline import muscle_pressure
+from pvinet.pipeline.scorer import Scorer
+from pvinet.report import words
 from pvinet.report.excerpts import Excerpt, Span
-from pvinet.result import Result
-from pvinet.scorer import Scorer
-from pvinet.scoring import muscle_pressure
+from pvinet.tables import Scored
 from rulebased.cycles import TEMPO
 from rulebased.intervals import runs
 from rulebased.labels import EXCLUSIONS, RATE_HZ
@@ -28,16 +29,16 @@ _SHOWN_S = 12
 _MOST_NAMED = 40
 
 
-def shown_s(result: Result) -> float:
+def shown_s(result: Scored) -> float:
     """A length of signal that shows about a dozen breaths."""
     return _SHOWN_S * tempo(result)
 
 
-def tempo(result: Result) -> float:
+def tempo(result: Scored) -> float:
     return TEMPO.get(result.summary["population"], 1)
 
 
-def typical_span(result: Result) -> Span:
+def typical_span(result: Scored) -> Span:
     """Around the middle one of the scored breaths, or the middle of the recording if there is none."""
     starts = result.breaths["start_s"][result.breaths["artefact"] == 0]
     duration_s, length_s = result.summary["duration_s"], shown_s(result)
@@ -51,7 +52,7 @@ def with_context(span: Span) -> Span:
     return max(span[0] - _BEFORE_S, 0), span[1] + _AFTER_S
 
 
-def scorer_of(result: Result) -> Scorer | None:
+def scorer_of(result: Scored) -> Scorer | None:
     """The detector that made a result, unless its model or thresholds are no longer to be had."""
     options = result.summary["options"]
     try:
@@ -62,7 +63,7 @@ def scorer_of(result: Result) -> Scorer | None:
     return scorer if scorer.describe()["model"] == result.summary["model"] else None
 
 
-def estimate_effort(result: Result, excerpt: Excerpt, scorer: Scorer | None) -> np.ndarray:
+def estimate_effort(result: Scored, excerpt: Excerpt, scorer: Scorer | None) -> np.ndarray:
     """Muscle pressure in mbar for each sample; NaN in excluded time, and everywhere without a scorer."""
     effort = np.full(len(excerpt.flow), np.nan)
     if scorer is None or not len(effort):
@@ -78,7 +79,7 @@ def estimate_effort(result: Result, excerpt: Excerpt, scorer: Scorer | None) -> 
     return effort
 
 
-def events_in(result: Result, span: Span) -> pd.DataFrame:
+def events_in(result: Scored, span: Span) -> pd.DataFrame:
     """The events that overlap a span."""
     events = result.events
     rows = np.flatnonzero((events["end_s"].to_numpy() > span[0]) & (events["start_s"].to_numpy() < span[1]))
@@ -92,7 +93,7 @@ def spans_of(events: pd.DataFrame, *labels: str) -> np.ndarray:
     return np.column_stack([events[edge].to_numpy(float)[chosen] for edge in ("start_s", "end_s")])
 
 
-def plot_waveforms(result: Result, span: Span, excerpt: Excerpt, effort: np.ndarray) -> Figure:
+def plot_waveforms(result: Scored, span: Span, excerpt: Excerpt, effort: np.ndarray) -> Figure:
     """A span of signal, with a row for each kind of interaction that it holds."""
     events = events_in(result, span)
     present = [label for label in (*result.summary["interactions"], *EXCLUSIONS) if (events["label"] == label).any()]

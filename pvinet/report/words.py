@@ -2,10 +2,8 @@
 
 import math
 from datetime import datetime, timedelta
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from pvinet.result import Result
+from pvinet.tables import Scored
 
 MEANINGS = {
     "late_trigger": "The inflation lags the effort that triggered it, so the breath begins without support.",
@@ -74,13 +72,13 @@ def duration(seconds: float) -> str:
     return f"{large:,} {units[0]}" + (f" {small} {units[1]}" if small else "")
 
 
-def start_time(result: "Result") -> datetime | None:
+def start_time(result: Scored) -> datetime | None:
     """The recording's clock at its first sample."""
     stamp = result.summary["input"]["start_time"]
     return datetime.fromisoformat(stamp) if stamp else None
 
 
-def moment(result: "Result", seconds: float) -> str:
+def moment(result: Scored, seconds: float) -> str:
     """Clock time if there is a clock, or else hours, minutes and seconds from the start."""
     if start := start_time(result):
         at = start + timedelta(seconds=seconds)

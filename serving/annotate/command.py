@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pvinet.errors import PvinetError, require_extra
-from pvinet.options import ScoreOptions
-from pvinet.read_options import ReadOptions
+from pvinet.options import ReadOptions, ScoreOptions
 from serving.stopping import stop_requests
 from serving.web.options import WebOptions
 
@@ -49,7 +48,7 @@ def annotate(
     """Label breaths in the browser, into a set for finetune and evaluate."""
     require_extra("serve", "The annotation page")
 
-    from pvinet.scorer import Scorer
+    from pvinet.pipeline.scorer import Scorer
     from serving.annotate.api import new_annotation_app
     from serving.annotate.classes import choose_classes
     from serving.annotate.desk import Desk

@@ -8,9 +8,8 @@ from pvinet.annotated_set import DATA_KINDS, MANIFEST_FILE, Entry
 from pvinet.errors import PvinetError
 from pvinet.io import find_recordings, open_recording
 from pvinet.io.finding import stem
-from pvinet.options import ScoreOptions, check_choice
-from pvinet.population import HEAVIEST_INFANT_KG, guess_population
-from pvinet.read_options import ReadOptions
+from pvinet.options import ReadOptions, ScoreOptions, check_choice
+from pvinet.pipeline.population import HEAVIEST_INFANT_KG, guess_population
 from serving.annotate.collection import BLIND_COLUMN, Collection, is_blind, manifest_at
 
 

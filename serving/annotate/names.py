@@ -5,7 +5,7 @@ import json
 from contextlib import suppress
 
 from pvinet.errors import PvinetError
-from pvinet.files import write_text
+from pvinet.io.writing.files import write_text
 from serving.annotate.collection import Collection
 
 _FILE = ".annotate.names.json"

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pvinet.annotations import result_to_table
 from pvinet.evaluation.comparison import TOLERANCE_S
 from pvinet.evaluation.matching import covered_s, match_onsets, merge
+from pvinet.io.annotations import result_to_table
 from pvinet.options import ScoreOptions
+from pvinet.pipeline.offline import score_in_memory
 from pvinet.recording import Recording
-from pvinet.scoring import score_in_memory
 from rulebased.labels import EXCLUSIONS
 
 

@@ -2,18 +2,13 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
-from pvinet.files import as_cell, write_text
+from pvinet.io.writing.files import as_cell, write_text
 from serving.batch.jobs import Outcome
-
-if TYPE_CHECKING:
-    from serving.batch.listing import Entry
-
-TABLE_FILE = "cohort.csv"
-PAGE_FILE = "cohort.html"
+from serving.batch.listing import Entry
 
 _COPIED = (
     *("population", "duration_s", "scored_s", "breaths", "scored_breaths", "scored_inflations", "efforts"),
@@ -21,7 +16,7 @@ _COPIED = (
 )
 
 
-def cohort_table(entries: Sequence["Entry"], outcomes: Sequence[Outcome]) -> pd.DataFrame:
+def cohort_table(entries: Sequence[Entry], outcomes: Sequence[Outcome]) -> pd.DataFrame:
     """The rows in the order listed. Cells keep their types, so counts stay whole beside a failed row's blanks."""
     rows = []
     for entry, outcome in zip(entries, outcomes, strict=True):

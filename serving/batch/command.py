@@ -9,8 +9,7 @@ import typer
 
 from pvinet.cli.score import Export, Out
 from pvinet.errors import PvinetError, require_extra
-from pvinet.options import ScoreOptions
-from pvinet.read_options import ReadOptions
+from pvinet.options import ReadOptions, ScoreOptions
 from serving.locks import try_lock
 
 if TYPE_CHECKING:
@@ -40,10 +39,10 @@ def batch(
     ] = None,
 ) -> None:
     """Score many recordings and sum them up in cohort.csv. A rerun skips those that are finished."""
-    from pvinet.outputs import check_exports
+    from pvinet.options import check_exports
     from serving.batch import cohort, runners
     from serving.batch.jobs import finished, plan_jobs
-    from serving.batch.listing import list_recordings
+    from serving.batch.listing import PAGE_FILE, TABLE_FILE, list_recordings
 
     check_exports(export or [])
     if scheduler is not None:
@@ -62,18 +61,18 @@ def batch(
             with closing(running):
                 outcomes |= _follow(running, waiting)
         table = cohort.cohort_table(entries, [outcomes[job.folder] for job in planned])
-        cohort.write_cohort(table, out / cohort.TABLE_FILE)
+        cohort.write_cohort(table, out / TABLE_FILE)
     failed = sum(bool(outcome.error) for outcome in outcomes.values())
     typer.echo(f"{len(waiting) - failed} scored, {skipped} skipped as finished, {failed} failed.")
-    typer.echo(f"Wrote {out / cohort.TABLE_FILE}")
+    typer.echo(f"Wrote {out / TABLE_FILE}")
     if report:
         from pvinet.report.cohort import write_cohort_page
 
-        write_cohort_page(table, out / cohort.PAGE_FILE)
-        typer.echo(f"Open {out / cohort.PAGE_FILE} in a browser.")
+        write_cohort_page(table, out / PAGE_FILE)
+        typer.echo(f"Open {out / PAGE_FILE} in a browser.")
     elif waiting:
         # An earlier run's page would contradict the new table.
-        (out / cohort.PAGE_FILE).unlink(missing_ok=True)
+        (out / PAGE_FILE).unlink(missing_ok=True)
     if failed:
         raise typer.Exit(1)
 

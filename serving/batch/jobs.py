@@ -15,9 +15,8 @@ from typing import TYPE_CHECKING, Any
 
 import pvinet
 from pvinet.errors import PvinetError
-from pvinet.files import replacing, write_text
-from pvinet.options import ScoreOptions
-from pvinet.read_options import ReadOptions
+from pvinet.io.writing.files import replacing, write_text
+from pvinet.options import ReadOptions, ScoreOptions
 
 if TYPE_CHECKING:
     from pvinet.recording import Recording
@@ -31,7 +30,7 @@ _TABLE_FILES = ("breaths.csv", "events.csv", "alarms.csv", "summary.json")
 _MEDIANS = ("pip_mbar", "peep_mbar", "vte_ml", "leak_percent", "elastance_mbar_per_ml", "resistance_mbar_s_per_l")
 # Reading a whole cohort to see that it has not changed would take hours. Size, date and beginning tell as well.
 _HASHED_BYTES = 1 << 20
-# What `pvinet.files.replacing` leaves if its process is killed.
+# What `pvinet.io.writing.files.replacing` leaves if its process is killed.
 _SCRATCH = f".{'[0-9a-f]' * 8}.*"
 
 
@@ -66,7 +65,7 @@ def plan_jobs(
     exports: Sequence[str],
 ) -> list[Job]:
     """A job for each entry. A bad model or settings file is refused here, once."""
-    from pvinet.scorer import Scorer
+    from pvinet.pipeline.scorer import Scorer
 
     out, model = out.resolve(), Scorer(scoring).model
     out.mkdir(parents=True, exist_ok=True)
@@ -115,7 +114,7 @@ def run_job(job: Job) -> Outcome:
 
 def _run(job: Job) -> Outcome:
     from pvinet.io import open_recording
-    from pvinet.outputs import kept_for_extras, write_extras
+    from pvinet.report.extras import kept_for_extras, write_extras
 
     _check_software(job)
     for scratch in job.folder.glob(_SCRATCH):
@@ -132,7 +131,7 @@ def _run(job: Job) -> Outcome:
 
 
 def _score(job: Job, recording: "Recording", fingerprint: dict[str, Any]) -> dict[str, Any]:
-    from pvinet.scoring import score_to_folder
+    from pvinet.pipeline.offline import score_to_folder
 
     _forget(job.folder)
     score_to_folder(recording, job.folder, job.scoring, threads=1)
@@ -142,7 +141,7 @@ def _score(job: Job, recording: "Recording", fingerprint: dict[str, Any]) -> dic
 
 
 def _check_software(job: Job) -> None:
-    from pvinet.scorer import Scorer
+    from pvinet.pipeline.scorer import Scorer
 
     model = Scorer(job.scoring).model
     here = {"pvinet": pvinet.__version__, "model": model and model.version}
@@ -164,7 +163,7 @@ def _settings_files(scoring: ScoreOptions) -> dict[str, Path]:
 
 def _files(recording: Path) -> list[Path]:
     """The files that hold a recording: the parts of a Dräger export, a WFDB header with its signals, or just one."""
-    from pvinet.io.draeger import kind_of
+    from pvinet.io.devices.draeger import kind_of
 
     if recording.is_dir():
         return sorted(path for path in recording.iterdir() if kind_of(path.name))

@@ -11,11 +11,13 @@ from pathlib import Path
 from typing import Any
 
 from pvinet.errors import PvinetError
-from pvinet.files import from_cell
 from pvinet.io import find_recordings, parse_numbers, read_table
 from pvinet.io.finding import stem
+from pvinet.io.writing.files import from_cell
 from pvinet.options import ScoreOptions
-from serving.batch.cohort import PAGE_FILE, TABLE_FILE
+
+TABLE_FILE = "cohort.csv"
+PAGE_FILE = "cohort.html"
 
 _MANIFEST_FILE = "manifest.csv"
 # `pvinet simulate` puts this table of parameters beside its manifest.

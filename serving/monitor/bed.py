@@ -12,13 +12,13 @@ import numpy as np
 
 from pvinet import tables
 from pvinet.errors import PvinetError
-from pvinet.heads import SAMPLES_PER_STEP, STEPS_PER_BLOCK
-from pvinet.io.checks import checked
-from pvinet.read_options import ReadOptions
+from pvinet.io.formats.checks import checked
+from pvinet.options import ReadOptions
+from pvinet.pipeline.cnn.heads import SAMPLES_PER_STEP, STEPS_PER_BLOCK
+from pvinet.pipeline.scorer import Scorer
+from pvinet.pipeline.streaming import Pipeline
+from pvinet.pipeline.summary import Totals
 from pvinet.recording import Chunk, Tally
-from pvinet.scorer import Scorer
-from pvinet.stream import Pipeline
-from pvinet.summary import Totals
 from pvinet.tables import Table
 from rulebased.labels import RATE_HZ
 from serving.monitor.archive import Archive

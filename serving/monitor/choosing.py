@@ -7,8 +7,9 @@ from itertools import count
 from pathlib import Path
 
 from pvinet.errors import PvinetError
-from pvinet.io import draeger, open_recording
-from pvinet.read_options import ReadOptions
+from pvinet.io import open_recording
+from pvinet.io.devices import draeger
+from pvinet.options import ReadOptions
 from serving.monitor.following import GrowingFile
 from serving.monitor.sources import Pipe, Replay, Source
 from serving.monitor.ward import BED_NAME

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pvinet.errors import PvinetError, require_extra
-from pvinet.options import ScoreOptions
-from pvinet.read_options import ReadOptions
+from pvinet.options import ReadOptions, ScoreOptions
 from serving.stopping import stop_requests
 from serving.web.options import WebOptions
 from serving.web.ports import listen
@@ -53,7 +52,7 @@ def monitor(
         require_extra("serve", "The monitor's page (which --no-web leaves out)")
         web.check()
 
-    from pvinet.scorer import Scorer
+    from pvinet.pipeline.scorer import Scorer
     from serving.monitor.choosing import DEMO_WEIGHT_KG, choose_sources, demo_source
     from serving.monitor.ward import Ward
     from serving.monitor.warmup import freeze_libraries, warm_up

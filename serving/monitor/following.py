@@ -8,11 +8,11 @@ from collections.abc import Generator, Iterator
 from pathlib import Path
 
 from pvinet.errors import PvinetError
-from pvinet.io import draeger
+from pvinet.io.devices import draeger
 from pvinet.io.finding import stem
+from pvinet.io.formats.text import probe
 from pvinet.io.sources import file_source
-from pvinet.io.text import probe
-from pvinet.read_options import ReadOptions
+from pvinet.options import ReadOptions
 from pvinet.recording import Chunk
 from serving.monitor.sources import BLOCK_BYTES, TextSource
 

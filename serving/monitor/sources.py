@@ -10,9 +10,9 @@ from datetime import datetime
 from pathlib import Path
 
 from pvinet.errors import PvinetError
-from pvinet.io.decoder import TextDecoder
-from pvinet.io.runs import Run
-from pvinet.read_options import ReadOptions
+from pvinet.io.formats.decoder import TextDecoder
+from pvinet.io.table.runs import Run
+from pvinet.options import ReadOptions
 from pvinet.recording import Chunk, Recording
 from rulebased.labels import RATE_HZ
 from serving.monitor.limits import TICK_S

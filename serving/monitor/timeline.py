@@ -7,8 +7,8 @@ from itertools import chain
 
 import numpy as np
 
-from pvinet.io.grid import CLOCK_SET_GAP_S
 from pvinet.io.limits import MAX_SPAN_DAYS
+from pvinet.io.table.grid import CLOCK_SET_GAP_S
 from pvinet.recording import Chunk
 from rulebased.labels import RATE_HZ
 from serving.monitor.sources import Source

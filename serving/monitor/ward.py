@@ -6,8 +6,8 @@ from datetime import datetime
 from pathlib import Path
 
 from pvinet.errors import PvinetError
-from pvinet.read_options import ReadOptions
-from pvinet.scorer import Scorer
+from pvinet.options import ReadOptions
+from pvinet.pipeline.scorer import Scorer
 from serving.monitor.archive import STATE_FILE, read_state
 from serving.monitor.bed import Bed
 from serving.monitor.limits import MAX_BEDS, TICK_S

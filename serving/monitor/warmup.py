@@ -8,11 +8,11 @@ from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 
-from pvinet.io.decoder import TextDecoder
-from pvinet.read_options import ReadOptions
+from pvinet.io.formats.decoder import TextDecoder
+from pvinet.options import ReadOptions
+from pvinet.pipeline.scorer import Scorer
+from pvinet.pipeline.streaming import Pipeline
 from pvinet.resources import example_path
-from pvinet.scorer import Scorer
-from pvinet.stream import Pipeline
 from rulebased.kernels import use_compiled
 
 # Half a minute of the example.

@@ -16,7 +16,7 @@ from pydantic import ValidationError
 
 import pvinet
 from pvinet.errors import PvinetError
-from pvinet.summary import NOTICE
+from pvinet.pipeline.summary import NOTICE
 from serving.web.guard import MAX_MESSAGE_BYTES, Guard
 from serving.web.options import WebOptions, as_address
 

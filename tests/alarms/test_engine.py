@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pvinet.alarms.engine import AlarmEngine
-from pvinet.alarms.settings import load_alarm_settings
-from pvinet.detector import Window
-from pvinet.stretch import Piece
+from pvinet.pipeline.alarms.engine import AlarmEngine
+from pvinet.pipeline.alarms.settings import load_alarm_settings
+from pvinet.pipeline.detector import Window
+from pvinet.pipeline.stretch import Piece
 from rulebased.cycles import ARTEFACT, CONDITION_MARKS, HFOV, MARK_TYPE
 from rulebased.labels import INTERACTIONS
 from tests.alarms.splices import DEADLINE_S, EDITS, RATE, splice, ventilate

@@ -22,7 +22,9 @@ ADULT = ventilate(200, rate=15, inspiratory_s=1, compliance=40, tau_s=0.4)
 def test_a_fault_raises_its_own_alarm_once_in_time_and_no_other(edit, detector):
     label = EDITS[edit][0]
     alarms = alarms_of(splice(INFANT, edit, 150.3, 270), detector)
-    if detector == "rules":  # they can lose sight of efforts for a while after a fault, as docs/alarms.md says
+    if (
+        detector == "rules"
+    ):  # they can lose sight of efforts for a while after a fault, as docs/reference/alarms.md says
         alarms = alarms[(alarms.label != "apnoea") | (alarms.raised_s < 270)]
     (alarm,) = alarms.itertuples()
     assert alarm.label == label

@@ -2,8 +2,8 @@ import pandas as pd
 import pytest
 
 import pvinet
-from pvinet.alarms.settings import load_alarm_settings
 from pvinet.errors import PvinetError
+from pvinet.pipeline.alarms.settings import load_alarm_settings
 from tests.alarms.splices import RATE, alarms_of, splice, ventilate
 
 DISCONNECTED = splice(ventilate(90), "open, no flow", 40, 80)

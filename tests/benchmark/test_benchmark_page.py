@@ -9,7 +9,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from pvinet.errors import PvinetError
-from pvinet.registry import mlflow_client
+from pvinet.pipeline.cnn.registry import mlflow_client
 from tests.evaluation.by_hand import cycles, rows
 from training.benchmark import double_triggers, page, peer, real
 from training.benchmark.cases import Case

@@ -3,9 +3,9 @@
 import numpy as np
 
 from pvinet.errors import PvinetError
-from pvinet.io.decoder import TextDecoder
+from pvinet.io.formats.decoder import TextDecoder
 from pvinet.io.live import LineDecoder
-from pvinet.read_options import ReadOptions
+from pvinet.options import ReadOptions
 
 PIECES = [
     *(bytes([byte]) for byte in b'\0\n\r,;\t"-.:#% e_9\xff\xb5'),

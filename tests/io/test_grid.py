@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 import pvinet
 from pvinet.errors import PvinetError
-from pvinet.io.resampling import Resampler
 from pvinet.recording import Recording
+from pvinet.resampling import Resampler
 from tests.io.exports import HEADER, assert_is_wave, samples, table, wave
 
 

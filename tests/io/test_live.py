@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import pvinet
 from pvinet.io.live import LineDecoder
-from pvinet.io.rows import parse_block
-from pvinet.read_options import ReadOptions
+from pvinet.io.table.rows import parse_block
+from pvinet.options import ReadOptions
 from tests.io import exports
 from tests.io.damage import as_bits, assert_all_ways_agree, compiled, damaged, live
 from tests.io.exports import HEADER, START, table
@@ -104,5 +104,5 @@ def test_the_scanner_rounds_any_number_as_python_does(cells):
 def test_short_files_and_streams_import_nothing_heavy(save):
     code = "import sys, pvinet, pvinet.io.live; pvinet.read(sys.argv[1]).flow; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code, save(exports.draeger_fast(60))], text=True).split()
-    assert "pvinet.io.decoder" in modules
+    assert "pvinet.io.formats.decoder" in modules
     assert not {"pandas", "polars", "scipy", "numba"} & set(modules)

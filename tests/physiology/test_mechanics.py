@@ -7,10 +7,12 @@ from pytest import approx
 from scipy import stats
 
 import pvinet
-from pvinet.detector import Window
 from pvinet.errors import PvinetError
-from pvinet.physiology import compare_groups, mechanics_fit, published_mechanics
-from pvinet.physiology.mechanics import MECHANICS, MechanicsEstimator
+from pvinet.physiology import compare_groups, published_mechanics
+from pvinet.pipeline import mechanics_fit
+from pvinet.pipeline.detector import Window
+from pvinet.pipeline.mechanics import MechanicsEstimator
+from pvinet.tables import MECHANICS
 from rulebased.kernels import use_compiled
 from training.benchmark import mechanics as benchmark
 from training.benchmark.section import Settings

@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pvinet.files import as_cell, from_cell
+from pvinet.io.writing.files import as_cell, from_cell
 from rulebased.cycles import DECIDED, INFLATION, INWARD, MARK_TYPE, UNASSISTED, CycleFinder
 from rulebased.intervals import RunFinder, paint, runs
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import pvinet
-from pvinet import heads, inference
-from pvinet.model import load_model
+from pvinet.pipeline.cnn import heads, inference
+from pvinet.pipeline.cnn.model import load_model
 
 
 @pytest.mark.parametrize("too_short", [False, True])

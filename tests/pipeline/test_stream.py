@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 import pvinet
 from pvinet import tables
 from pvinet.options import ScoreOptions
-from pvinet.scorer import Scorer
-from pvinet.stream import Pipeline
+from pvinet.pipeline.scorer import Scorer
+from pvinet.pipeline.streaming import Pipeline
 from rulebased.labels import INTERACTIONS, KEY_POINTS
 from training.simulator import simulate
 from training.simulator.writing import write_recording
@@ -155,7 +155,7 @@ def test_noise_gives_consistent_tables(seed, size, length, which):
 
 @pytest.mark.parametrize("cohort", ["neonatal", "adult"])
 def test_population_is_told_from_the_breaths(cohort):
-    from pvinet.population import guess_population
+    from pvinet.pipeline.population import guess_population
 
     patients = (simulate((9, index), 60, cohort, artefacts_per_hour=0) for index in range(60))
     found = [guess_population(pvinet.Recording.from_arrays(p.pressure, p.flow)) for p in patients]
@@ -163,7 +163,7 @@ def test_population_is_told_from_the_breaths(cohort):
 
 
 def test_an_infant_who_breathes_between_inflations_is_known_as_one():
-    from pvinet.population import PopulationProbe
+    from pvinet.pipeline.population import PopulationProbe
 
     time_s, probe = np.arange(2000) / 100, PopulationProbe()
     flow = 2 * np.sin(2 * np.pi * time_s)

@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 from scipy.stats import entropy
 
 import pvinet
-from pvinet.rules import load_thresholds
+from pvinet.pipeline.rules import load_thresholds
 from rulebased.labels import INTERACTIONS
 from rulebased.states import best_split
 from rulebased.thresholds import THRESHOLDS

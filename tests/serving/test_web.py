@@ -9,8 +9,8 @@ from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
 import serving
+from pvinet import style
 from pvinet.errors import PvinetError
-from pvinet.report import style
 from serving.web.guard import MAX_MESSAGE_BYTES
 from serving.web.options import WebOptions
 from serving.web.ports import listen

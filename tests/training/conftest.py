@@ -13,7 +13,7 @@ def lab(tmp_path_factory):
 @pytest.fixture
 def tracked(lab, monkeypatch):
     """Work in a folder whose MLflow database all tests share, as making one takes seconds. Gives its client."""
-    from pvinet.registry import mlflow_client
+    from pvinet.pipeline.cnn.registry import mlflow_client
 
     monkeypatch.chdir(lab)
     # MLflow writes this variable, and monkeypatch restores only what it has set.

@@ -13,8 +13,8 @@ import pvinet
 from pvinet.annotated_set import write_annotations, write_manifest
 from pvinet.evaluation import Comparison, Evaluation, evaluate
 from pvinet.evaluation.comparison import Outcomes
-from pvinet.model import load_model
 from pvinet.options import ScoreOptions
+from pvinet.pipeline.cnn.model import load_model
 from training.benchmark import finetuning
 from training.benchmark.section import Settings
 from training.finetune.plan import Plan, Round

@@ -12,9 +12,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pvinet
-from pvinet import heads
 from pvinet.annotated_set import write_annotations, write_manifest
 from pvinet.labelling.weak import LABELLED_BY as BY_RULES
+from pvinet.pipeline.cnn import heads
 from training import annotated, targets
 from training.annotated import Encoder
 from training.batches import collate

@@ -19,8 +19,8 @@ import yaml
 
 import pvinet
 from pvinet.annotated_set import write_annotations, write_manifest
-from pvinet.model import load_model
-from pvinet.registry import mlflow_client
+from pvinet.pipeline.cnn.model import load_model
+from pvinet.pipeline.cnn.registry import mlflow_client
 from training import export as exporting
 from training.module import Learner
 from training.network import Network

@@ -1,4 +1,4 @@
-"""The commands of docs/tutorial.md, as they stand there."""
+"""The commands of docs/guide/tutorial.md, as they stand there."""
 
 import re
 import shlex
@@ -6,9 +6,9 @@ from contextlib import nullcontext
 from pathlib import Path
 
 import pvinet
-from pvinet.model import load_model
+from pvinet.pipeline.cnn.model import load_model
 
-TUTORIAL = Path(__file__).parents[2] / "docs" / "tutorial.md"
+TUTORIAL = Path(__file__).parents[2] / "docs" / "guide" / "tutorial.md"
 
 
 def test_the_tutorial_leads_from_recordings_to_a_model_of_ones_own(tracked, cli, monkeypatch):

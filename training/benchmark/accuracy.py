@@ -45,7 +45,7 @@ infants. Each cohort has {sizes.tested} infants of 60 s each. *Unseen infants* a
 CNN and the rules were developed on. *Held-out structure* has a lung that recruits and a ventilator driven by a \
 blower, whose equations no training patient has. None of these infants was used to train a model or to fit a \
 threshold, but the scores of the first of them **were watched during development**. Scoring follows \
-[the rules of evaluation](evaluation.md); brackets are 95% intervals from a bootstrap over patients.
+[the rules of evaluation](reference/evaluation.md); brackets are 95% intervals from a bootstrap over patients.
 
 *Boosting* is scikit-learn's histogram gradient boosting, one classifier per interaction, on {model.features} \
 features: all that the rules give for a cycle and its two neighbours, their verdicts included. It learnt from \

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import pvinet
+from pvinet import style
 from pvinet.annotated_set import read_manifest
 from pvinet.evaluation.markdown import literal, number, table
-from pvinet.report import style
 from rulebased.labels import ALARMS, RATE_HZ
 from training.benchmark import alarms_limits as limits
 from training.benchmark.cases import CNN, RULES

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from pvinet.annotated_set import KIND_LABELS, ONSET_LABELS, REVIEWED, Entry
-from pvinet.annotations import intervals_to_table
 from pvinet.evaluation import Evaluation, compare
 from pvinet.io import read
+from pvinet.io.annotations import intervals_to_table
 from pvinet.options import ScoreOptions
+from pvinet.pipeline.offline import score_in_memory
 from pvinet.recording import Recording
 from pvinet.result import Result
-from pvinet.scoring import score_in_memory
 from rulebased.labels import INTERACTIONS, KEY_POINTS, RATE_HZ
 from training.simulator import simulate
 

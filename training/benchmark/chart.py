@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
+from pvinet import style
 from pvinet.evaluation import Evaluation
-from pvinet.report import style
 from rulebased.labels import INTERACTIONS
 from training.benchmark import boosting
 

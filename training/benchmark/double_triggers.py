@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from pvinet import style
 from pvinet.evaluation import Comparison, Evaluation
 from pvinet.evaluation.markdown import MISSING, number, table
 from pvinet.evaluation.matching import owning_cycles
 from pvinet.evaluation.scores import ratio
 from pvinet.evaluation.truth import Truth
-from pvinet.report import style
 from rulebased.labels import RATE_HZ
 from rulebased.thresholds import THRESHOLDS
 from training.benchmark.cases import Case
@@ -29,7 +29,7 @@ _AROUND = np.arange(-2 * RATE_HZ, 2 * RATE_HZ)
 _METHOD = f"""\
 The flags come from a rule, so they were checked against the flow, with no detector involved. Two of the ventilator's \
 breaths are *stacked* if the first takes in at least {_OURS.unassisted_share:.0%} of the patient's usual volume and \
-exhales under {_OURS.stacked_share:.0%} of that, which is [pvinet's own limit](labels.md), within \
+exhales under {_OURS.stacked_share:.0%} of that, which is [pvinet's own limit](reference/labels.md), within \
 {_LONGEST_EXHALATION_S} s. They are *nearly stacked* up to {_NEARLY_SHARE:.0%}. The groups were chosen after looking \
 at the recordings, and the target is scored against the flags as they are. Exhalation is given as median (range). Each \
 method's column counts the pairs in which it marks either breath."""

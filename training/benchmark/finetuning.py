@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
+from pvinet import style
 from pvinet.annotated_set import Entry, read_manifest, write_annotations
 from pvinet.evaluation import Evaluation
 from pvinet.evaluation.markdown import MISSING, number, percent, table
 from pvinet.io import open_recording
 from pvinet.labelling import weak_labels
-from pvinet.model import load_model
 from pvinet.options import ScoreOptions
-from pvinet.report import style
+from pvinet.pipeline.cnn.model import load_model
 from training.annotated import count_labels
 from training.benchmark.cases import CNN, RULES, Case, detector, evaluate_cases, real_case, simulated_cases
 from training.benchmark.section import Section, Settings

@@ -8,8 +8,8 @@ import time
 import numpy as np
 
 from pvinet.options import ScoreOptions
-from pvinet.scorer import Scorer
-from pvinet.stream import Pipeline
+from pvinet.pipeline.scorer import Scorer
+from pvinet.pipeline.streaming import Pipeline
 from rulebased.kernels import use_compiled
 from rulebased.labels import RATE_HZ
 

@@ -16,9 +16,9 @@ import psutil
 import pvinet
 from pvinet.errors import PvinetError
 from pvinet.evaluation.markdown import literal, table
-from pvinet.files import write_text
-from pvinet.model import load_model
-from pvinet.report.style import save_figure
+from pvinet.io.writing.files import write_text
+from pvinet.pipeline.cnn.model import load_model
+from pvinet.style import save_figure
 from training.benchmark.section import REFERENCE_FOLDER, Section, Settings
 from training.benchmark.targets import count_verdicts
 
@@ -29,8 +29,8 @@ _LIBRARIES = ("numpy", "numba", "onnxruntime", "polars", "scikit-learn", "ventil
 _INTRODUCTION = """\
 # Benchmark
 
-`pvinet benchmark` writes this page; [Evaluation](evaluation.md#the-benchmark) says how to run it. pvinet is research \
-software, and is not validated on clinician-labelled neonatal recordings."""
+`pvinet benchmark` writes this page; [Evaluation](reference/evaluation.md#the-benchmark) says how to run it. \
+pvinet is research software, and is not validated on clinician-labelled neonatal recordings."""
 
 
 def keep_part(out: Path, part: str, section: Section, settings: Settings) -> dict[str, float]:

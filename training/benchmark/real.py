@@ -8,11 +8,11 @@ import numpy as np
 
 import pvinet
 from pvinet.annotated_set import REVIEWED, read_manifest
-from pvinet.annotations import spans_to_table
 from pvinet.errors import PvinetError
 from pvinet.evaluation import Evaluation, evaluate
 from pvinet.evaluation.markdown import MISSING, literal, number, table
 from pvinet.io import read, read_table
+from pvinet.io.annotations import spans_to_table
 from pvinet.options import ScoreOptions
 from rulebased.intervals import runs
 from rulebased.labels import INTERACTIONS

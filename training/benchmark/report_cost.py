@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pvinet.options import ScoreOptions
-from pvinet.outputs import REPORT_FILE, kept_for_extras, write_extras
+from pvinet.pipeline.offline import score_to_folder
 from pvinet.recording import CHUNK_SAMPLES, Chunk, Recording
-from pvinet.scoring import score_to_folder
+from pvinet.report.extras import REPORT_FILE, kept_for_extras, write_extras
 from rulebased.labels import RATE_HZ
 
 

@@ -14,9 +14,9 @@ import psutil
 
 from pvinet.errors import PvinetError
 from pvinet.evaluation.markdown import MISSING, number, percent, table
-from pvinet.model import load_model
+from pvinet.io.writing.results import SUMMARY_FILE
 from pvinet.options import ScoreOptions
-from pvinet.scoring import SUMMARY_FILE
+from pvinet.pipeline.cnn.model import load_model
 from training.benchmark import accuracy, long_recording, peer
 from training.benchmark.cases import CNN, RULES
 from training.benchmark.section import Section, Settings

@@ -8,17 +8,17 @@ from types import FrameType
 
 from pvinet.io import read
 from pvinet.options import ScoreOptions
+from pvinet.pipeline.offline import score_to_folder
 from pvinet.recording import Recording
-from pvinet.scoring import score_to_folder
 
 _READING, _REST = "Reading", "Cycles, events and summary"
 # By the start of a function's full name; the first that fits counts. Other functions belong to their caller's stage.
 _STAGES = {
-    "Network": ("pvinet.inference.",),
-    "Measurements and mechanics": ("rulebased.features.", "pvinet.physiology."),
-    "Rules, or decoding of the network": ("pvinet.rules.", "pvinet.cnn."),
-    "Alarms": ("pvinet.alarms.",),
-    "Writing": ("pvinet.scoring.write", "pvinet.files."),
+    "Network": ("pvinet.pipeline.cnn.inference.",),
+    "Measurements and mechanics": ("rulebased.features.", "pvinet.pipeline.mechanics"),
+    "Rules, or decoding of the network": ("pvinet.pipeline.rules.", "pvinet.pipeline.cnn.detector."),
+    "Alarms": ("pvinet.pipeline.alarms.",),
+    "Writing": ("pvinet.pipeline.offline.write", "pvinet.io.writing."),
 }
 STAGES = (_READING, *_STAGES, _REST)
 

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from pvinet.errors import PvinetError, require_extra
-from pvinet.read_options import ReadOptions
+from pvinet.options import ReadOptions
 
 
 def finetune(
@@ -40,7 +40,7 @@ def finetune(
 ) -> None:
     """Adapt a model to your own labels, and test it on held-out patients."""
     require_extra("train", "Fine-tuning")
-    from pvinet.model import load_model
+    from pvinet.pipeline.cnn.model import load_model
     from training.annotated import with_own_classes
     from training.config import NAME_PATTERN
     from training.finetune.plan import make_plan

@@ -10,10 +10,9 @@ from pvinet.annotated_set import KIND_LABELS, ONSET_LABELS, Entry
 from pvinet.evaluation import Comparison, Evaluation, compare
 from pvinet.evaluation.scores import interval, ratio, resample
 from pvinet.evaluation.sets import compare_entries
-from pvinet.options import ScoreOptions
-from pvinet.read_options import ReadOptions
+from pvinet.options import ReadOptions, ScoreOptions
+from pvinet.pipeline.offline import score_in_memory
 from pvinet.recording import Recording
-from pvinet.scoring import score_in_memory
 from rulebased.labels import INTERACTIONS, KEY_POINTS
 from training.simulator import simulate
 

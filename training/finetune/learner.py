@@ -9,7 +9,7 @@ from torch import Tensor
 from torch.nn import functional
 from torch.utils.data import DataLoader
 
-from pvinet import heads
+from pvinet.pipeline.cnn import heads
 from training.batches import Batch, RandomBatches
 from training.config import TrainConfig
 from training.finetune.variation import varied

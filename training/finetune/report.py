@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from pvinet import heads
 from pvinet.annotated_set import KNOWN_LABELS, ONSET_LABELS, Entry
 from pvinet.evaluation import Evaluation
 from pvinet.evaluation.markdown import MISSING, number, table, with_interval
 from pvinet.labelling.weak import LABELLED_BY as BY_RULES
+from pvinet.pipeline.cnn import heads
 from rulebased.labels import KEY_POINTS
 from training.annotated import count_labels
 from training.calibration import FEWEST_CYCLES

@@ -9,10 +9,10 @@ import pandas as pd
 from pvinet.evaluation import Comparison, Evaluation
 from pvinet.evaluation.markdown import literal
 from pvinet.evaluation.sets import provenance
-from pvinet.files import as_cell, replacing, write_text
-from pvinet.registry import MODEL_FILE
-from pvinet.report.style import save_figure
+from pvinet.io.writing.files import as_cell, replacing, write_text
+from pvinet.pipeline.cnn.registry import MODEL_FILE
 from pvinet.resources import BUNDLED_MODEL
+from pvinet.style import save_figure
 from training import tracking
 from training.finetune.evidence import on_simulation, scored
 from training.finetune.plan import Plan

@@ -13,9 +13,8 @@ import torch
 from lightning.pytorch.callbacks import LambdaCallback
 
 from pvinet.annotated_set import Entry
-from pvinet.model import Model
-from pvinet.options import ScoreOptions
-from pvinet.read_options import ReadOptions
+from pvinet.options import ReadOptions, ScoreOptions
+from pvinet.pipeline.cnn.model import Model
 from pvinet.resources import read_config
 from training.annotated import Encoder, count_labels, of_patients, with_own_classes
 from training.calibration import Calibrated, as_metadata, calibrate

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from pvinet import heads
+from pvinet.pipeline.cnn import heads
 from training.batches import Batch
 from training.targets import UNKNOWN
 

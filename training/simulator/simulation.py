@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pvinet.annotations import Spans, spans_to_table
 from pvinet.errors import PvinetError
+from pvinet.io.annotations import Spans, spans_to_table
 from rulebased.intervals import runs
 from rulebased.labels import EXCLUSIONS, INTERACTIONS, KEY_POINTS, KINDS, RATE_HZ
 from rulebased.thresholds import THRESHOLDS

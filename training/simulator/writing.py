@@ -7,7 +7,7 @@ import pandas as pd
 import polars as pl
 
 from pvinet.errors import PvinetError
-from pvinet.files import replacing, write_text
+from pvinet.io.writing.files import replacing, write_text
 from rulebased.labels import CONDITIONS, EXCLUSIONS, INTERACTIONS, KEY_POINTS, RATE_HZ
 from training.simulator.patient import Cohort
 from training.simulator.simulation import Simulation, simulate

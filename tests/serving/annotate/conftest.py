@@ -3,8 +3,7 @@ from contextlib import ExitStack
 import pytest
 
 import pvinet
-from pvinet.options import ScoreOptions
-from pvinet.read_options import ReadOptions
+from pvinet.options import ReadOptions, ScoreOptions
 from serving.annotate.api import new_annotation_app
 from serving.annotate.classes import choose_classes
 from serving.annotate.desk import Desk

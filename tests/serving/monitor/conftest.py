@@ -4,10 +4,9 @@ from contextlib import ExitStack
 import pytest
 
 from pvinet.io import open_recording
-from pvinet.options import ScoreOptions
-from pvinet.read_options import ReadOptions
-from pvinet.scorer import Scorer
-from pvinet.scoring import score_to_folder
+from pvinet.options import ReadOptions, ScoreOptions
+from pvinet.pipeline.offline import score_to_folder
+from pvinet.pipeline.scorer import Scorer
 from serving.monitor.api import new_monitor_app
 from serving.monitor.choosing import DEMO_PATH
 from serving.monitor.ward import Ward

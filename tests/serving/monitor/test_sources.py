@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 
 from pvinet.errors import PvinetError
 from pvinet.io import open_recording
-from pvinet.read_options import ReadOptions
+from pvinet.options import ReadOptions
+from pvinet.pipeline.offline import score_to_folder
 from pvinet.recording import Chunk
-from pvinet.scoring import score_to_folder
 from serving.monitor import bed as bed_module
 from serving.monitor import following, journal, ledger
 from serving.monitor.following import GrowingFile

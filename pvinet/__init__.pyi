@@ -1,0 +1,11 @@
+from .errors import PvinetError as PvinetError
+from .io import read as read
+from .recording import Recording as Recording
+from .resources import example_path as example_path
+from .result import Result as Result
+from .result import load as load
+from .result import score as score
+from .stream import Stream as Stream
+from .stream import Update as Update
+
+__version__: str

@@ -1,0 +1,1 @@
+"""What is particular to each ventilator: how its tables are recognised and laid out, and its logs."""

@@ -1,0 +1,54 @@
+"""The folder of a result: three tables and a summary, written and opened again."""
+
+import json
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pvinet import tables
+from pvinet.errors import PvinetError
+from pvinet.io.writing.files import replacing
+from pvinet.recording import Recording
+from pvinet.tables import Scored
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT_VERSION = 1
+SUMMARY_FILE = "summary.json"
+
+
+def summary_text(summary: dict[str, Any]) -> str:
+    return json.dumps(summary, indent=2) + "\n"
+
+
+def save_scored(scored: Scored, folder: Path) -> None:
+    """Write the tables and the summary."""
+    with ExitStack() as stack:
+        stack.enter_context(replacing(folder / SUMMARY_FILE)).write_text(summary_text(scored.summary), "utf-8")
+        for name in tables.NAMES:
+            scratch = stack.enter_context(replacing(folder / f"{name}.csv"))
+            getattr(scored, name).to_csv(scratch, index=False, lineterminator="\n")
+
+
+def load_scored(folder: Path, recording: Recording | None = None) -> Scored:
+    """Open a folder that `pvinet score` or `Result.save` wrote."""
+    try:
+        summary = json.loads((folder / SUMMARY_FILE).read_bytes())
+        if summary["format_version"] > FORMAT_VERSION:
+            raise PvinetError("it was written by a newer pvinet, so upgrade")
+        frames = [_read_table(folder / f"{name}.csv") for name in tables.NAMES]
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise PvinetError(
+            f"Cannot load a result from {folder}: {error}. Give a folder that `pvinet score` wrote."
+        ) from error
+    return Scored(*frames, summary=summary, recording=recording)  # type: ignore[misc]
+
+
+def _read_table(path: Path) -> "pd.DataFrame":
+    import pandas as pd
+
+    table = pd.read_csv(path, dtype=dict.fromkeys(tables.TEXT_COLUMNS, "str"))
+    if table.empty:
+        return table.astype({name: float for name in table if name not in tables.TEXT_COLUMNS})
+    return table

@@ -1,0 +1,9 @@
+from .analysis import Analysis as Analysis
+from .emg import emg_envelope as emg_envelope
+from .emg import find_efforts as find_efforts
+from .emg_analysis import analyse_emg as analyse_emg
+from .fot_analysis import analyse_fot as analyse_fot
+from .hfov_analysis import analyse_hfov as analyse_hfov
+from .mechanics_published import compare_groups as compare_groups
+from .mechanics_published import published_mechanics as published_mechanics
+from .variability import measure_variability as measure_variability

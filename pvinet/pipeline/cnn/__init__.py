@@ -1,0 +1,1 @@
+"""The network as a detector: its `model` file, `inference`, and the `decoding` of its `heads`."""

@@ -1,0 +1,165 @@
+"""From the network's logits to marks, key points and per-cycle scores."""
+
+import math
+
+import numpy as np
+
+from pvinet.pipeline.cnn import heads
+from rulebased import cycles
+from rulebased.cycles import DROP, END, INSPIRATION_END, RISE, START
+from rulebased.kernels import kernel, subroutine
+from rulebased.labels import KEY_POINTS
+from rulebased.thresholds import PEAK_SHARE, Thresholds
+
+_SPAN_MARKS = np.array([cycles.ARTEFACT, cycles.HFOV, *cycles.CONDITION_MARKS.values()], cycles.MARK_TYPE)
+_BREATH, _INFLATION = heads.BREATH, heads.INFLATION
+_LUNG_INFLATION, _PRESSURE_RISE = heads.PHASE_COLUMNS.start, heads.PRESSURE_COLUMNS.start
+_STEPS_PER_FRAME = heads.STEPS_PER_FRAME
+_FIRST_SPAN_HEAD = heads.SPAN_COLUMNS.start
+# An interaction's evidence is the frames whose logit comes this close to the cycle's highest, or is positive.
+_EVIDENCE_MARGIN = 1.0
+# An artefact hides every finding under it, so it must be about three times as likely as not.
+_ARTEFACT_LOGIT = 1.0
+# A little above the definition's share, because sensors measure the two directions with different gains.
+_STACKED_SHARE = 1.15 * Thresholds().stacked_share
+
+
+def to_marks(steps: np.ndarray, frames: np.ndarray, per_step: int) -> np.ndarray:
+    """One mark per sample."""
+    marks = np.empty(len(steps), cycles.MARK_TYPE)
+    _mark(steps, frames, _SPAN_MARKS, marks)
+    return marks.repeat(per_step) if per_step > 1 else marks
+
+
+@kernel
+def _mark(steps: np.ndarray, frames: np.ndarray, span_marks: np.ndarray, marks: np.ndarray) -> None:
+    for frame in range(len(frames)):
+        shared = 0
+        for head in range(len(span_marks)):
+            if frames[frame, _FIRST_SPAN_HEAD + head] > (_ARTEFACT_LOGIT if head == 0 else 0):
+                shared |= int(span_marks[head])
+        for step in range(frame * _STEPS_PER_FRAME, (frame + 1) * _STEPS_PER_FRAME):
+            mark = shared
+            if steps[step, _BREATH] > 0:
+                # Of the chance that this is a breath, the larger part decides which kind.
+                delivered = _chance(steps[step, _INFLATION]) > _chance(steps[step, _BREATH]) / 2
+                mark |= cycles.INFLATION if delivered else cycles.UNASSISTED
+            if steps[step, _LUNG_INFLATION] > _highest(steps, step, _LUNG_INFLATION + 1, _LUNG_INFLATION + 4):
+                mark |= cycles.INWARD
+            marks[step] = mark
+
+
+@subroutine
+def _chance(logit: float) -> float:
+    return 1 / (1 + math.exp(min(-float(logit), 50.0)))
+
+
+@subroutine
+def _highest(logits: np.ndarray, row: int, first: int, last: int) -> float:
+    highest = logits[row, first]
+    for column in range(first + 1, last):
+        highest = max(highest, logits[row, column])
+    return float(highest)
+
+
+@kernel
+def pool(frames: np.ndarray, first: np.ndarray, last: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Per span and head, the highest logit in frames `first` to `last`, and the frames that bound its evidence."""
+    highest = np.empty((len(first), frames.shape[1]))
+    evidence = np.empty((len(first), frames.shape[1], 2), np.int64)
+    for k in range(len(first)):
+        for head in range(frames.shape[1]):
+            peak = first[k]
+            for frame in range(first[k] + 1, last[k]):
+                if frames[frame, head] > frames[peak, head]:
+                    peak = frame
+            highest[k, head] = frames[peak, head]
+            level = min(highest[k, head] - _EVIDENCE_MARGIN, 0.0)
+            start, end = peak, peak + 1
+            while start > first[k] and float(frames[start - 1, head]) > level:
+                start -= 1
+            while end < last[k] and float(frames[end, head]) > level:
+                end += 1
+            evidence[k, head, 0], evidence[k, head, 1] = start, end
+    return highest, evidence
+
+
+@kernel
+def pair_up(flow: np.ndarray, spans: np.ndarray, chance: np.ndarray, before: np.ndarray) -> None:
+    """Hold each span's `chance` of a multiple trigger to its sign, in place: both inflations of a stacked pair or none.
+
+    `before` carries the chance of the span before, or -1 if that was exhaled.
+    """
+    for k in range(len(spans)):
+        inward = outward = 0.0
+        for i in range(spans[k, START], spans[k, END]):
+            inward, outward = inward + max(flow[i], 0.0), outward - min(flow[i], 0.0)
+        stacked = spans[k, RISE] >= 0 and outward < _STACKED_SHARE * inward
+        own = chance[k]
+        chance[k] = max(own, before[0]) if stacked or before[0] >= 0 else 0.0
+        before[0] = own if stacked else -1.0
+
+
+@kernel
+def key_points(
+    flow: np.ndarray, steps: np.ndarray, spans: np.ndarray, shift: int, per_step: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Key points per span, and its highest inflation logit.
+
+    Sample `i` has the logits of step `(i + shift) // per_step`.
+    The network places the boundaries of phases and pressure states. Peak flows are read from the flow itself.
+    """
+    points = np.full((len(spans), len(KEY_POINTS)), np.nan)
+    surest = np.full(len(spans), -50.0)
+    for k in range(len(spans)):
+        start, end, rise, drop = spans[k, START], spans[k, END], spans[k, RISE], spans[k, DROP]
+        if spans[k, INSPIRATION_END] < 0:
+            continue
+        inflow = start
+        for i in range(start, spans[k, INSPIRATION_END]):
+            step = (i + shift) // per_step
+            if steps[step, _LUNG_INFLATION] > _highest(steps, step, _LUNG_INFLATION + 1, _LUNG_INFLATION + 4):
+                inflow = i
+                break
+        hold = _boundary(steps, inflow, end, _LUNG_INFLATION, 3, shift, per_step)
+        outflow = _boundary(steps, hold, end, _LUNG_INFLATION + 1, 2, shift, per_step)
+        rest = _boundary(steps, outflow, end, _LUNG_INFLATION + 2, 1, shift, per_step)
+        points[k, 0], points[k, 3], points[k, 4], points[k, 7] = inflow, hold, outflow, rest
+        points[k, 1], points[k, 2] = _plateau(flow, inflow, hold, 1.0)
+        points[k, 5], points[k, 6] = _plateau(flow, outflow, rest, -1.0)
+        if rise >= 0:
+            points[k, 8], points[k, 9] = rise, _boundary(steps, rise, drop, _PRESSURE_RISE, 1, shift, per_step)
+            points[k, 10], points[k, 11] = drop, _boundary(steps, drop, end, _PRESSURE_RISE + 2, 1, shift, per_step)
+            for i in range(rise, drop):
+                surest[k] = max(surest[k], float(steps[(i + shift) // per_step, _INFLATION]))
+    return points, surest
+
+
+@subroutine
+def _boundary(steps: np.ndarray, start: int, end: int, state: int, later: int, shift: int, per_step: int) -> int:
+    """The likeliest sample at which `state` gives way to any of the `later` states that follow it."""
+    best, best_total, total = start, 0.0, 0.0
+    step, within = divmod(start + shift, per_step)
+    for i in range(start, end):
+        total += float(steps[step, state]) - _highest(steps, step, state + 1, state + 1 + later)
+        if total > best_total:
+            best, best_total = i + 1, total
+        within += 1
+        if within == per_step:
+            step, within = step + 1, 0
+    return best
+
+
+@subroutine
+def _plateau(flow: np.ndarray, start: int, end: int, sign: float) -> tuple[int, int]:
+    """From the first to the last sample near the peak, lightly smoothed against the sensor's steps."""
+    if end - start < 3:
+        return start, end
+    peak = -math.inf
+    for i in range(start + 1, end - 1):
+        peak = max(peak, sign * (flow[i - 1] + 2 * flow[i] + flow[i + 1]))
+    first, last = -1, start
+    for i in range(start + 1, end - 1):
+        if sign * (flow[i - 1] + 2 * flow[i] + flow[i + 1]) >= min(PEAK_SHARE * peak, peak):
+            first, last = i if first < 0 else first, i + 1
+    return first, last

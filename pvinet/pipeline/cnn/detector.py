@@ -1,0 +1,99 @@
+"""The `cnn` detector: runs the network over a stream and reads marks and findings from its logits."""
+
+import numpy as np
+
+from pvinet.pipeline.cnn import heads
+from pvinet.pipeline.cnn.decoding import key_points, pair_up, pool, to_marks
+from pvinet.pipeline.cnn.inference import infer
+from pvinet.pipeline.cnn.model import Model
+from pvinet.pipeline.detector import Findings, Window, sigmoid
+from rulebased.cycles import END, MARK_TYPE, START
+
+_MULTIPLE_TRIGGER = heads.CYCLE_HEADS.index("multiple_trigger")
+
+
+class CnnDetector:
+    """See `pvinet.detector.Detector`."""
+
+    before = 0
+    after = 0
+
+    def __init__(self, model: Model, population: str, threads: int = 1) -> None:
+        self._model, self._population, self._threads = model, population, threads
+        self._per_step = heads.SAMPLES_PER_STEP[population]
+        self._per_frame = self._per_step * heads.STEPS_PER_FRAME
+        labels = model.info.labels
+        calibration, thresholds = model.info.calibration.get(population, {}), model.info.thresholds.get(population, {})
+        self._slopes, self._intercepts = np.array([calibration.get(label, (1.0, 0.0)) for label in labels]).T
+        self._thresholds = np.array([thresholds.get(label, 0.5) for label in labels])
+
+        self._memory = model.blank_memory()
+        self._waiting = np.empty((2, 0))
+        self._unmarked = 0
+        self._frames_to_drop = model.info.delay_frames
+        # Logits that `judge` has yet to use, from frame `_first_frame` on.
+        self._steps: list[np.ndarray] = []
+        self._frames: list[np.ndarray] = []
+        self._first_frame = 0
+        self._stacked_before = np.array([-1.0])
+
+    def mark(self, pressure: np.ndarray, flow: np.ndarray) -> np.ndarray:
+        self._unmarked += len(flow)
+        signals = np.concatenate([self._waiting, [pressure, flow]], axis=1)
+        whole = signals.shape[1] - signals.shape[1] % (heads.STEPS_PER_BLOCK * self._per_step)
+        self._waiting = signals[:, whole:]
+        return self._run(heads.network_input(signals[0, :whole], signals[1, :whole], self._population))
+
+    def finish(self) -> np.ndarray:
+        last = heads.network_input(self._waiting[0], self._waiting[1], self._population)
+        absent = (self._model.info.delay_frames + 1) * heads.STEPS_PER_FRAME
+        absent += -(len(last) + absent) % heads.STEPS_PER_BLOCK
+        return self._run(np.pad(last, ((0, absent), (0, 0))))
+
+    def _run(self, steps: np.ndarray) -> np.ndarray:
+        marks = [np.empty(0, MARK_TYPE)]
+        logits, self._memory = infer(self._model, steps, self._memory, self._threads)
+        for step_logits, frame_logits in logits:
+            late = min(self._frames_to_drop, len(frame_logits))
+            self._frames_to_drop -= late
+            self._steps.append(step_logits[late * heads.STEPS_PER_FRAME :])
+            self._frames.append(frame_logits[late:])
+            marks.append(to_marks(self._steps[-1], self._frames[-1], self._per_step))
+        joined = np.concatenate(marks)[: self._unmarked]
+        self._unmarked -= len(joined)
+        return joined
+
+    def judge(self, window: Window, spans: np.ndarray) -> Findings:
+        steps, frames = np.concatenate(self._steps), np.concatenate(self._frames)
+        # From here on, `shift` turns a position in the window into one among the kept logits.
+        shift = window.start - self._first_frame * self._per_frame
+        start, end = spans[0, START] + shift, spans[-1, END] + shift
+        used = end // self._per_frame
+        self._steps, self._frames = [steps[used * heads.STEPS_PER_FRAME :]], [frames[used:]]
+        self._first_frame += used
+
+        points, surest = key_points(window.flow, steps, spans, shift, self._per_step)
+        first, last = heads.inner_frames(spans[:, START] + shift, spans[:, END] + shift, self._population)
+        logits, evidence = pool(frames[:, heads.CYCLE_COLUMNS], first, last)
+        probability = sigmoid(self._slopes * logits + self._intercepts)
+        pair_up(window.flow, spans, probability[:, _MULTIPLE_TRIGGER], self._stacked_before)
+        flagged = probability >= self._thresholds
+        evidence = (evidence[:, 1:] * self._per_frame - shift).clip(
+            spans[:, START, None, None], spans[:, END, None, None]
+        )
+
+        def muscle_pressure() -> np.ndarray:
+            centres = (np.arange(len(frames)) + 0.5) * self._per_frame
+            return np.interp(np.arange(start, end), centres, heads.MUSCLE_SCALE_MBAR * np.sinh(frames[:, 0]))
+
+        effort = steps[:, heads.EFFORT].repeat(self._per_step)[start:end].astype(float)
+        return Findings(
+            points,
+            sigmoid(surest),
+            flagged[:, 0],
+            probability[:, 1:],
+            flagged[:, 1:],
+            evidence,
+            effort,
+            muscle_pressure,
+        )

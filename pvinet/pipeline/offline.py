@@ -1,0 +1,96 @@
+"""Scoring a whole recording, into memory or straight into a folder."""
+
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pvinet import tables
+from pvinet.io.writing.files import replacing
+from pvinet.io.writing.results import SUMMARY_FILE, summary_text
+from pvinet.options import ScoreOptions
+from pvinet.pipeline.scorer import Scorer
+from pvinet.pipeline.streaming import Pipeline
+from pvinet.pipeline.stretch import Stretch
+from pvinet.pipeline.summary import Totals
+from pvinet.recording import Chunk, Recording
+from pvinet.tables import Scored, Table
+
+DEFAULT_THREADS = min(os.cpu_count() or 1, 2)
+
+
+def score_in_memory(recording: Recording, options: ScoreOptions) -> Scored:
+    """All rows at once, as frames."""
+    pieces: list[dict[str, Table]] = []
+    summary = _run(recording, Scorer(options, DEFAULT_THREADS), pieces.append)
+    frames = (tables.to_frame(tables.concatenate([piece[name] for piece in pieces])) for name in tables.NAMES)
+    return Scored(*frames, summary=summary, recording=recording)  # type: ignore[misc]
+
+
+def score_to_folder(
+    recording: Recording,
+    folder: Path,
+    options: ScoreOptions,
+    on_progress: Callable[[float], None] = lambda share: None,
+    threads: int = DEFAULT_THREADS,
+) -> dict[str, Any]:
+    """Write the tables as they grow, and return the summary. After an error the folder's files are as they were."""
+    scorer = Scorer(options, threads)
+    with ExitStack() as stack:
+        # Entered first and so replaced last: a folder with a new summary has new tables.
+        summary_file = stack.enter_context(replacing(folder / SUMMARY_FILE))
+        scratches = {name: stack.enter_context(replacing(folder / f"{name}.csv")) for name in tables.NAMES}
+        files = {name: stack.enter_context(scratch.open("wb")) for name, scratch in scratches.items()}
+
+        def write(rows: dict[str, Table]) -> None:
+            for name, file in files.items():
+                file.write((b"" if file.tell() else tables.csv_header(rows[name])) + tables.csv_rows(rows[name]))
+            on_progress(recording.progress)
+
+        summary = _run(recording, scorer, write)
+        summary_file.write_text(summary_text(summary), encoding="utf-8")
+    return summary
+
+
+def muscle_pressure(pressure: np.ndarray, flow: np.ndarray, scorer: Scorer, population: str) -> np.ndarray:
+    """The detector's estimate of inspiratory muscle pressure in mbar, for plots of an excerpt without gaps."""
+    stretch = Stretch(scorer, population, 0)
+    pieces = (stretch.push(pressure, flow), stretch.finish())
+    return np.concatenate([np.empty(0), *(piece.muscle_pressure() for piece in pieces if piece.muscle_pressure)])
+
+
+def _run(recording: Recording, scorer: Scorer, take: Callable[[dict[str, Table]], None]) -> dict[str, Any]:
+    pipeline, totals = Pipeline(scorer, recording.start_time), Totals(scorer.labels)
+    for rows in _rows(recording, pipeline):
+        totals.add(rows)
+        take(rows)
+    source = {
+        "name": recording.name,
+        "path": recording.path and str(recording.path),
+        "format": recording.format,
+        "start_time": recording.start_time and recording.start_time.isoformat(),
+        "skipped_rows": recording.skipped_rows,
+        "notes": recording.notes,
+    }
+    return totals.summary(pipeline, source)
+
+
+def _rows(recording: Recording, pipeline: Pipeline) -> Iterator[dict[str, Table]]:
+    for chunk in _read_ahead(recording.chunks()):
+        if chunk.start > pipeline.received:
+            yield pipeline.skip(chunk.start - pipeline.received)
+        yield pipeline.push(chunk.pressure, chunk.flow)
+    yield pipeline.finish()
+
+
+def _read_ahead(chunks: Iterator[Chunk]) -> Iterator[Chunk]:
+    """Parse the next chunk on another core while this one is scored."""
+    with ThreadPoolExecutor(1) as reader:
+        coming = reader.submit(next, chunks, None)
+        while (chunk := coming.result()) is not None:
+            coming = reader.submit(next, chunks, None)
+            yield chunk

@@ -1,0 +1,157 @@
+"""The one pipeline. Scoring a file is this, fed large chunks."""
+
+from datetime import datetime
+
+import numpy as np
+
+from pvinet import tables
+from pvinet.errors import PvinetError
+from pvinet.pipeline.alarms.engine import AlarmEngine
+from pvinet.pipeline.gaps import Gapless, Part
+from pvinet.pipeline.piece import Piece
+from pvinet.pipeline.population import HEAVIEST_INFANT_KG, PopulationProbe
+from pvinet.pipeline.scorer import Scorer
+from pvinet.pipeline.stretch import Stretch
+from pvinet.tables import Table
+from rulebased.labels import RATE_HZ
+
+# How long the first samples wait for breaths that tell newborn from adult.
+_LONGEST_WAIT = 20 * RATE_HZ
+
+
+class Pipeline:
+    """What is behind `Stream`, with plain tables for results: it cuts the signal at gaps and feeds the alarms."""
+
+    def __init__(self, scorer: Scorer, start_time: datetime | None = None) -> None:
+        self.scorer, self.start_time = scorer, start_time
+        self.population: str | None = None
+        # Samples taken in, missing ones included, and samples that have reached the detector.
+        self.received = self._scored = 0
+        self._gapless = Gapless()
+        self._stretch: Stretch | None = None
+        self._gap_start: int | None = None
+        self._engine: AlarmEngine | None = None
+        self._probe: PopulationProbe | None = None
+        self._waiting: list[Part] = []
+        self._waited = 0
+        self._finished = False
+        self._empty = {
+            "breaths": tables.empty_breaths(scorer.labels),
+            "events": tables.empty_table(tables.EVENT_COLUMNS),
+            "alarms": tables.empty_table(tables.ALARM_COLUMNS),
+        }
+        self._rows: dict[str, list[Table]] = {name: [] for name in tables.NAMES}
+        options = scorer.options
+        if options.population != "auto":
+            self._settle(options.population)
+        elif options.weight_kg is not None:
+            self._settle("neonatal" if options.weight_kg <= HEAVIEST_INFANT_KG else "adult")
+        else:
+            self._probe = PopulationProbe()
+
+    def push(self, pressure: np.ndarray, flow: np.ndarray) -> dict[str, Table]:
+        """Take in float64 samples, and return the new rows by table name."""
+        self.received += len(flow)
+        return self._take(self._gapless.push(pressure, flow))
+
+    def skip(self, samples: int) -> dict[str, Table]:
+        self.received += samples
+        return self._take(self._gapless.skip(samples))
+
+    def finish(self) -> dict[str, Table]:
+        for part in self._gapless.finish():
+            self._route(part)
+        if self._probe and self.population is None:
+            self._settle(self._probe.guess)
+        self._end_stretch()
+        self._end_gap()
+        if self._engine:
+            self._rows["alarms"].append(self._engine.finish())
+        rows = self._take([])
+        self._finished = True
+        return rows
+
+    def active_alarms(self) -> Table:
+        return tables.with_clock(self._engine.active() if self._engine else self._empty["alarms"], self.start_time)
+
+    def _take(self, parts: list[Part]) -> dict[str, Table]:
+        if self._finished:
+            raise PvinetError("This stream has been finished. Make a new Stream for more samples.")
+        for part in parts:
+            self._route(part)
+        rows, self._rows = self._rows, {name: [] for name in tables.NAMES}
+        return {
+            name: tables.with_clock(tables.concatenate([self._empty[name], *rows[name]]), self.start_time)
+            for name in tables.NAMES
+        }
+
+    def _route(self, part: Part) -> None:
+        """Score a part, or hold it while the population is unknown.
+
+        If the first seconds hold no breaths, scoring starts on a guess, and changes population once if that was wrong.
+        """
+        while self._probe and len(part):
+            room = _LONGEST_WAIT - self._waited if self.population is None else len(part)
+            head, part = part.split(room)
+            if head.signals is not None:
+                head, rest = head.split(self._probe.push(*head.signals))
+            else:
+                rest = Part(0)
+            if self.population is None:
+                self._waiting.append(head)
+                self._waited += len(head)
+            else:
+                self._score(head)
+            probe = self._probe
+            if probe.verdict:
+                self._probe = None
+            if probe.verdict or (self.population is None and self._waited == _LONGEST_WAIT):
+                self._settle(probe.guess)
+            self._score(rest)
+        self._score(part)
+
+    def _settle(self, population: str) -> None:
+        if population == self.population:
+            return
+        self._end_stretch()
+        if self._engine:
+            self._rows["alarms"].append(self._engine.finish())
+        self.population = population
+        self._engine = AlarmEngine(self.scorer.alarm_settings, population, self._scored)
+        waiting, self._waiting = self._waiting, []
+        for part in waiting:
+            self._score(part)
+
+    def _score(self, part: Part) -> None:
+        if not len(part):
+            return
+        assert self.population and self._engine
+        if part.signals is None:
+            self._end_stretch()
+            self._gap_start = self._scored if self._gap_start is None else self._gap_start
+            self._rows["alarms"].append(self._engine.skip(len(part)))
+        else:
+            self._end_gap()
+            self._stretch = self._stretch or Stretch(self.scorer, self.population, self._scored)
+            self._keep(self._stretch.push(*part.signals))
+        self._scored += len(part)
+
+    def _keep(self, piece: Piece) -> None:
+        assert self._engine
+        for name, table in (("breaths", piece.breaths), ("events", piece.events), ("alarms", self._engine.push(piece))):
+            if table:
+                self._rows[name].append(table)
+
+    def _end_stretch(self) -> None:
+        if self._stretch:
+            self._keep(self._stretch.finish())
+            self._stretch = None
+
+    def _end_gap(self) -> None:
+        if self._gap_start is not None:
+            row = (self._gap_start / RATE_HZ, self._scored / RATE_HZ, "gap", 1.0)
+            empty = self._empty["events"]
+            self._rows["events"].append(
+                {name: np.array([v], empty[name].dtype) for name, v in zip(empty, row, strict=True)}
+            )
+            self._gap_start = None

@@ -1,0 +1,222 @@
+"""Scoring one stretch of signal without gaps: samples to marks, marks to spans, spans to rows.
+
+A live chunk ends one breath at most, so its time goes into the number of NumPy calls, not into their size. Bookkeeping
+that would take a dozen of them is a kernel.
+"""
+
+import numpy as np
+
+from pvinet import tables
+from pvinet.pipeline.detector import Findings, Window
+from pvinet.pipeline.events import SHORTEST_ARTEFACT_S, EventLog
+from pvinet.pipeline.mechanics import MechanicsEstimator
+from pvinet.pipeline.piece import Piece
+from pvinet.pipeline.scorer import Scorer
+from pvinet.tables import Table
+from rulebased import cycles
+from rulebased.cycles import ARTEFACT, DECIDED, DROP, END, HFOV, INSPIRATION_END, RISE, START
+from rulebased.features import Measurer
+from rulebased.intervals import RUN_COLUMNS
+from rulebased.kernels import kernel
+from rulebased.labels import KINDS, NEED_INFLATION, RATE_HZ
+from rulebased.thresholds import THRESHOLDS
+
+# Beyond these (mbar, L/min) neither detector has been developed, so the signal is marked as artefact.
+_PRESSURE_RANGE = (-25.0, 90.0)
+_LARGEST_FLOW = {"neonatal": 35.0, "adult": 320.0}
+
+_KINDS = np.array(KINDS, object)
+_TRIGGERED, _BACKUP, _UNASSISTED = map(KINDS.index, ("triggered", "backup", "unassisted"))
+_NEED_WHOLE_INFLATION = ("false_trigger", "early_cycling", "expiratory_work", "work_shifting")
+_EXCLUDED = ARTEFACT | HFOV
+
+
+class Stretch:
+    """The pipeline between two gaps. Sample 0 of the stretch is sample `origin` of the recording."""
+
+    def __init__(self, scorer: Scorer, population: str, origin: int) -> None:
+        self._population, self._origin, self._labels = population, origin, scorer.labels
+        self._detector = scorer.new_detector(population)
+        self._finder = cycles.CycleFinder(population)
+        self._measurer = Measurer(population)
+        self._mechanics = MechanicsEstimator(population, scorer.options.weight_kg, scorer.options.tube_mm)
+        self._log = EventLog(population, scorer.labels, origin)
+        self._window = Window(0, np.empty(0), np.empty(0), np.empty(0, cycles.MARK_TYPE))
+        self._spans = np.empty((0, DECIDED + 1), np.int64)
+        # An effort that ended just before a cycle may still have triggered it.
+        self._last_effort = np.empty((0, len(RUN_COLUMNS)))
+        self._shortest_artefact = SHORTEST_ARTEFACT_S * cycles.TEMPO[population] * RATE_HZ
+        self._needs_no_inflation = np.array([label not in NEED_INFLATION for label in scorer.labels])
+        self._probability_columns = [f"p_{label}" for label in scorer.labels]
+
+    def push(self, pressure: np.ndarray, flow: np.ndarray) -> Piece:
+        """Take in finite samples."""
+        start, old_pressure, old_flow, marks = self._window
+        self._window = Window(start, np.concatenate([old_pressure, pressure]), np.concatenate([old_flow, flow]), marks)
+        return self._advance(self._detector.mark(pressure, flow), last=False)
+
+    def finish(self) -> Piece:
+        """End the stretch."""
+        piece = self._advance(self._detector.finish(), last=True)
+        return piece._replace(events=tables.concatenate([*filter(None, [piece.events]), self._log.finish()]))
+
+    def _advance(self, marks: np.ndarray, last: bool) -> Piece:
+        start, pressure, flow, old_marks = self._window
+        fresh = slice(len(old_marks), len(old_marks) + len(marks))
+        _mark_out_of_range(marks, pressure[fresh], flow[fresh], _LARGEST_FLOW[self._population])
+        marked = Window(self._origin + start + fresh.start, pressure[fresh], flow[fresh], marks)
+        self._window = Window(start, pressure, flow, np.concatenate([old_marks, marks]))
+
+        spans = np.concatenate([self._spans, self._finder.push(marks), *([self._finder.finish()] if last else [])])
+        if not len(spans):
+            return Piece(marked)
+        known_at = np.maximum(spans[:, DECIDED], spans[:, END] + self._detector.after)
+        if last:
+            known_at = np.minimum(known_at, start + fresh.stop)
+        ready = known_at.searchsorted(start + fresh.stop, side="right")
+        self._spans = spans[ready:]
+        if not ready:
+            return Piece(marked)
+        piece = self._judge(marked, spans[:ready], known_at[:ready] + self._origin, last)
+        unused = max(spans[ready - 1, END] - self._detector.before - start, 0)
+        self._window = Window(start + unused, *(values[unused:] for values in self._window[1:]))
+        return piece
+
+    def _judge(self, marked: Window, spans: np.ndarray, known_at: np.ndarray, last: bool) -> Piece:
+        start, pressure, flow, marks = self._window
+        window = Window(start, pressure[: len(marks)], flow[: len(marks)], marks)
+        local = np.maximum(spans - start, -1)
+        findings = self._detector.judge(window, local)
+        if last:
+            self._drop_unfinished(findings, local[-1])
+
+        first = local[0, START]
+        judged = marks[first : local[-1, END]]
+        effort = findings.effort.copy()
+        artefact = _exclude_unreadable(judged, spans, self._shortest_artefact, effort)
+        ended = self._log.add_efforts(effort)
+        self._log.add_exclusions(judged)
+        efforts = _date_efforts(ended, spans, known_at, self._log.efforts.longest_break, self._origin)
+
+        # Idle spans are rare, and a slice is much cheaper than a mask.
+        is_cycle = spans[:, INSPIRATION_END] >= 0
+        rows = slice(None) if np.count_nonzero(is_cycle) == len(spans) else is_cycle
+        assisted, artefact = spans[rows, RISE] >= 0, artefact[rows]
+        findings = _masked(findings, rows, (assisted[:, None] | self._needs_no_inflation) & ~artefact[:, None])
+        breaths = self._breaths(window, local[rows], findings, artefact, ended)
+        breaths |= self._mechanics.measure(window, local[rows], findings.effort, first, breaths)
+
+        self._log.add_inflations(spans[rows, RISE : DROP + 1][assisted], findings.confidence[assisted])
+        self._log.add_interactions(findings.evidence + start, findings.flagged, findings.probability)
+        events = self._log.release(spans[-1, END])
+        return Piece(marked, breaths, known_at[rows], events, efforts, findings.muscle_pressure)
+
+    def _drop_unfinished(self, findings: Findings, span: np.ndarray) -> None:
+        """Clear the last cycle's labels where what the signal no longer shows could overturn them."""
+        edge = span[END] - round(THRESHOLDS[self._population].mismatch_s * RATE_HZ)
+        for column, label in enumerate(self._labels):
+            if label == "failed_trigger":
+                unfinished = findings.evidence[-1, column, 1] >= edge
+            else:
+                unfinished = span[DROP] > span[END] - 3 and label in _NEED_WHOLE_INFLATION
+            if unfinished:
+                findings.flagged[-1, column] = findings.probability[-1, column] = 0
+
+    def _breaths(
+        self, window: Window, spans: np.ndarray, findings: Findings, artefact: np.ndarray, ended: np.ndarray
+    ) -> Table:
+        offset, finder = self._origin + window.start, self._log.efforts
+        efforts = np.ascontiguousarray(np.concatenate([self._last_effort, ended, finder.open]))
+        self._last_effort = ended[-1:].copy() if len(ended) else self._last_effort
+        kind, delays = _kinds_and_delays(
+            spans, findings.triggered.copy(), efforts, window.start, finder.shortest, finder.longest_break
+        )
+        features = self._measurer.measure(window.pressure, window.flow, spans, findings.key_points)
+        numbers = np.concatenate([(findings.key_points + offset) / RATE_HZ, features, delays], axis=1).round(3) + 0.0
+        start_s, end_s = (spans[:, : END + 1].T + offset) / RATE_HZ
+        return {
+            "start_s": start_s,
+            "end_s": end_s,
+            "kind": _KINDS[kind],
+            **dict(zip(tables.BREATH_NUMBERS, numbers.T, strict=True)),
+            "artefact": artefact.astype(np.int64),
+            **dict(zip(self._labels, findings.flagged.T.astype(np.int64), strict=True)),
+            **dict(zip(self._probability_columns, findings.probability.round(3).T, strict=True)),
+        }
+
+
+def _masked(findings: Findings, rows: slice | np.ndarray, possible: np.ndarray) -> Findings:
+    """Some rows of the findings, without interactions where there can be none or they cannot be read."""
+    return findings._replace(
+        key_points=findings.key_points[rows],
+        confidence=findings.confidence[rows],
+        triggered=findings.triggered[rows],
+        probability=findings.probability[rows] * possible,
+        flagged=findings.flagged[rows] & possible,
+        evidence=findings.evidence[rows],
+    )
+
+
+@kernel
+def _mark_out_of_range(marks: np.ndarray, pressure: np.ndarray, flow: np.ndarray, largest_flow: float) -> None:
+    """Add these samples to the artefact, in place, and take oscillation out of it."""
+    low, high = _PRESSURE_RANGE
+    for i in range(len(marks)):
+        if marks[i] & HFOV:
+            marks[i] -= marks[i] & ARTEFACT
+        elif pressure[i] < low or pressure[i] > high or abs(flow[i]) > largest_flow:
+            marks[i] |= ARTEFACT
+
+
+@kernel
+def _exclude_unreadable(marks: np.ndarray, spans: np.ndarray, shortest: float, effort: np.ndarray) -> np.ndarray:
+    """Which spans are artefact. Unreadable samples lose their `effort`, which like `marks` begins with the spans."""
+    artefact = np.empty(len(spans), np.bool_)
+    for k in range(len(spans)):
+        start, end = spans[k, START] - spans[0, START], spans[k, END] - spans[0, START]
+        unreadable = 0
+        for i in range(start, end):
+            if marks[i] & _EXCLUDED:
+                unreadable, effort[i] = unreadable + 1, -1.0
+        artefact[k] = unreadable >= shortest or unreadable == end - start
+    return artefact
+
+
+@kernel
+def _date_efforts(
+    ended: np.ndarray, spans: np.ndarray, known_at: np.ndarray, longest_break: int, origin: int
+) -> np.ndarray:
+    """`Piece.efforts`. An effort becomes known with the span in which it can no longer resume."""
+    efforts, span = np.empty((len(ended), 3), np.int64), 0
+    for k in range(len(ended)):
+        while span < len(spans) - 1 and spans[span, END] <= ended[k, 1] + longest_break:
+            span += 1
+        efforts[k, 0], efforts[k, 1], efforts[k, 2] = ended[k, 0] + origin, ended[k, 1] + origin, known_at[span]
+    return efforts
+
+
+@kernel
+def _kinds_and_delays(
+    spans: np.ndarray, triggered: np.ndarray, efforts: np.ndarray, shift: int, shortest: int, longest_break: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each cycle's place in `KINDS`, and its two delays. `shift` turns a position in `spans` into one in `efforts`.
+
+    In seconds: from the onset of an inflation's effort to its start, and from that effort's end to its cycling.
+    """
+    kinds, delays = np.empty(len(spans), np.int64), np.empty((len(spans), 2))
+    own = 0
+    for k in range(len(spans)):
+        kinds[k] = _UNASSISTED if spans[k, RISE] < 0 else _TRIGGERED if triggered[k] else _BACKUP
+        delays[k, 0] = delays[k, 1] = np.nan
+        if kinds[k] == _UNASSISTED:
+            continue
+        rise, drop, end = spans[k, RISE] + shift, spans[k, DROP] + shift, spans[k, END] + shift
+        # A relaxing muscle can still trigger. Only what the cycle's own samples decide is used.
+        while own < len(efforts) and efforts[own, 1] < rise - shortest:
+            own += 1
+        if own < len(efforts) and efforts[own, 0] < min(drop, end - shortest - longest_break):
+            if triggered[k] and efforts[own, 0] <= rise:
+                delays[k, 0] = (rise - efforts[own, 0]) / RATE_HZ
+            if efforts[own, 1] + longest_break < end:
+                delays[k, 1] = (drop - efforts[own, 1]) / RATE_HZ
+    return kinds, delays

@@ -57,7 +57,7 @@ def quiet_course(patient: Patient, n: int, rng: np.random.Generator) -> Course:
         course.body_noise[:] += size_mbar * (
             np.sin(angle) + rng.uniform(0, 0.6) * np.sin(2 * angle + rng.uniform(0, 6))
         )
-    add_swings(course, patient, rng, wander)
+    add_swings(course.drive, course.pace, course.splint, patient, rng, wander)
     return course
 
 

@@ -4,16 +4,12 @@ None of these is a fault, so they make no episode. They are what alarms must sta
 """
 
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from rulebased.labels import RATE_HZ
 from training.simulator.patient import Patient
-
-if TYPE_CHECKING:
-    from training.simulator.course import Course
 
 Rng = np.random.Generator
 
@@ -30,29 +26,36 @@ _PERIODIC_S, _PERIOD_S, _PAUSE_SHARE = (60, 240), (12, 24), (0.25, 0.42)
 _CRY_S = (15, 100)
 
 
-def add_swings(course: "Course", patient: Patient, rng: Rng, wander: Callable[[Rng, int, float], np.ndarray]) -> None:
-    """Change the course in place. A patient without swings uses no random numbers."""
-    n = len(course.drive)
+def add_swings(
+    drive: np.ndarray,
+    pace: np.ndarray,
+    splint: np.ndarray,
+    patient: Patient,
+    rng: Rng,
+    wander: Callable[[Rng, int, float], np.ndarray],
+) -> None:
+    """Change these parts of a course in place. A patient without swings uses no random numbers."""
+    n = len(drive)
     if patient["sleep_swing"] or patient["drive_swing"]:
         level, restlessness = _sleep_states(n, rng)
         size = patient["drive_swing"] * restlessness
         arousal = patient["sleep_swing"] * level + size * wander(rng, n, _WANDER_S)
-        course.drive[:] *= np.exp(arousal + _OWN_SHARE * size * wander(rng, n, _WANDER_S))
-        course.pace[:] *= np.exp(_PACE_SHARE * arousal)
+        drive[:] *= np.exp(arousal + _OWN_SHARE * size * wander(rng, n, _WANDER_S))
+        pace[:] *= np.exp(_PACE_SHARE * arousal)
     for bout in _bouts(n, patient["cries_per_hour"], _CRY_S, rng):
         # Hard, quick breaths in, and a chest that is squeezed in between.
         height = np.sin(np.linspace(0, np.pi, bout.stop - bout.start)) ** 0.5
-        course.drive[bout] *= 1 + rng.uniform(0.5, 1.3) * height
-        course.pace[bout] *= 1 + rng.uniform(0.1, 0.5) * height
+        drive[bout] *= 1 + rng.uniform(0.5, 1.3) * height
+        pace[bout] *= 1 + rng.uniform(0.1, 0.5) * height
         squeezing = np.maximum(wander(rng, len(height), 1.5 * patient["tempo"]), 0)
-        course.splint[bout] += 0.25 * min(patient["effort"], 1) * patient["recoil_mbar"] * squeezing * height
+        splint[bout] += 0.25 * min(patient["effort"], 1) * patient["recoil_mbar"] * squeezing * height
     for bout in _bouts(n, patient["periodic_per_hour"], _PERIODIC_S, rng):
         angle = 2 * np.pi * np.arange(bout.stop - bout.start) / (RATE_HZ * rng.uniform(*_PERIOD_S))
         pausing_below = -np.cos(np.pi * rng.uniform(*_PAUSE_SHARE))
-        course.drive[bout] *= 1.4 * np.sqrt(np.maximum(np.cos(angle) - pausing_below, 0) / (1 - pausing_below))
+        drive[bout] *= 1.4 * np.sqrt(np.maximum(np.cos(angle) - pausing_below, 0) / (1 - pausing_below))
     if patient["sleep_swing"] or patient["drive_swing"] or patient["cries_per_hour"]:
         slowest, fastest = np.array(_RATE_PER_MIN) / patient["tempo"] / patient["breath_rate_per_min"]
-        np.clip(course.pace, min(slowest, 1), max(fastest, 1), out=course.pace)
+        np.clip(pace, min(slowest, 1), max(fastest, 1), out=pace)
 
 
 def _sleep_states(n: int, rng: Rng) -> tuple[np.ndarray, np.ndarray]:

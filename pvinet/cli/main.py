@@ -17,7 +17,7 @@ from typing import Annotated, Any, get_type_hints
 
 import typer
 
-from pvinet.errors import PvinetError
+from pvinet.errors import PvinetError, explain_os_error
 from pvinet.resources import VERSION
 
 ABOUT = """Find breaths, patient-ventilator interactions and alarms in ventilator waveforms.
@@ -37,8 +37,7 @@ def main() -> None:
     except PvinetError as error:
         _fail(str(error))
     except OSError as error:
-        where = f"{error.filename}: " if error.filename else ""
-        _fail(f"{where}{error.strerror or error}. Check the path, its permissions and the free space.")
+        _fail(explain_os_error(error))
 
 
 def build_app(wanted: str = "") -> typer.Typer:

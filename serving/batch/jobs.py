@@ -8,13 +8,12 @@ import hashlib
 import json
 import shutil
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pvinet
-from pvinet.errors import PvinetError
+from pvinet.errors import PvinetError, explain_os_error
 from pvinet.io.writing.files import replacing, write_text
 from pvinet.options import ReadOptions, ScoreOptions
 
@@ -30,8 +29,6 @@ _TABLE_FILES = ("breaths.csv", "events.csv", "alarms.csv", "summary.json")
 _MEDIANS = ("pip_mbar", "peep_mbar", "vte_ml", "leak_percent", "elastance_mbar_per_ml", "resistance_mbar_s_per_l")
 # Reading a whole cohort to see that it has not changed would take hours. Size, date and beginning tell as well.
 _HASHED_BYTES = 1 << 20
-# What `pvinet.io.writing.files.replacing` leaves if its process is killed.
-_SCRATCH = f".{'[0-9a-f]' * 8}.*"
 
 
 @dataclass(frozen=True)
@@ -89,6 +86,9 @@ def plan_jobs(
 
 def finished(job: Job) -> Outcome | None:
     """The outcome of an earlier run, if that did all that the job asks for."""
+    from pvinet.io.writing.folder import wait_until_whole
+
+    wait_until_whole(job.folder)
     try:
         record = _valid_record(job, _fingerprint(job))
         return _outcome(job, record) if record and not _missing_extras(job, record) else None
@@ -103,41 +103,40 @@ def run_job(job: Job) -> Outcome:
     except PvinetError as error:
         return Outcome(error=str(error))
     except OSError as error:
-        where = error.filename or job.recording
-        return Outcome(error=f"{where}: {error.strerror or error}. Check the path, its permissions and the free space.")
+        return Outcome(error=explain_os_error(error, job.recording))
     except Exception as error:
         return Outcome(error=f"pvinet broke down ({type(error).__name__}: {error}). Please report this.")
-    finally:
-        with suppress(OSError):  # only an empty folder goes
-            job.folder.rmdir()
 
 
 def _run(job: Job) -> Outcome:
     from pvinet.io import open_recording
-    from pvinet.report.extras import kept_for_extras, write_extras
+    from pvinet.io.writing.folder import whole_result
+    from pvinet.report.extras import extra_names, kept_for_extras, write_extras
 
     _check_software(job)
-    for scratch in job.folder.glob(_SCRATCH):
-        scratch.unlink(missing_ok=True)
-    with kept_for_extras(open_recording(job.recording, job.reading), _REPORT in job.extras, job.extras) as recording:
+    report, exports = _REPORT in job.extras, [extra for extra in job.extras if extra != _REPORT]
+    with (
+        kept_for_extras(open_recording(job.recording, job.reading), report, exports) as recording,
+        whole_result(job.folder, extra_names(recording, report, exports)) as draft,
+    ):
         # Taken before scoring, so that a file which is still growing is scored again next time.
         fingerprint = _fingerprint(job)
-        record = _valid_record(job, fingerprint) or _score(job, recording, fingerprint)
+        record = _valid_record(job, fingerprint)
+        scored = job.folder if record else draft.folder
+        record = record or _score(job, recording, fingerprint, scored)
         for extra in _missing_extras(job, record):
-            is_report = extra == _REPORT
-            record["extras"][extra] = write_extras(recording, job.folder, is_report, [] if is_report else [extra])
-            _save(record, job.folder)
+            wanted = (True, []) if extra == _REPORT else (False, [extra])
+            record["extras"][extra] = write_extras(recording, scored, *wanted, into=draft.folder)
+        record["summary"] = _digest(scored / "summary.json")
+        write_text(draft.folder / RECORD_FILE, json.dumps(record, indent=2) + "\n")
     return _outcome(job, record)
 
 
-def _score(job: Job, recording: "Recording", fingerprint: dict[str, Any]) -> dict[str, Any]:
+def _score(job: Job, recording: "Recording", fingerprint: dict[str, Any], folder: Path) -> dict[str, Any]:
     from pvinet.pipeline.offline import score_to_folder
 
-    _forget(job.folder)
-    score_to_folder(recording, job.folder, job.scoring, threads=1)
-    record = {"format_version": FORMAT_VERSION, "of": fingerprint, "medians": _medians(job.folder), "extras": {}}
-    _save(record, job.folder)
-    return record
+    score_to_folder(recording, folder, job.scoring, threads=1)
+    return {"format_version": FORMAT_VERSION, "of": fingerprint, "medians": _medians(folder), "extras": {}}
 
 
 def _check_software(job: Job) -> None:
@@ -197,22 +196,9 @@ def _valid_record(job: Job, fingerprint: dict[str, Any]) -> dict[str, Any]:
     return record if record.get("summary") == _digest(job.folder / "summary.json") else {}
 
 
-def _save(record: dict[str, Any], folder: Path) -> None:
-    write_text(
-        folder / RECORD_FILE, json.dumps(record | {"summary": _digest(folder / "summary.json")}, indent=2) + "\n"
-    )
-
-
 def _missing_extras(job: Job, record: dict[str, Any]) -> list[str]:
     whole = [extra for extra, names in record["extras"].items() if all((job.folder / name).is_file() for name in names)]
     return [extra for extra in job.extras if extra not in whole]
-
-
-def _forget(folder: Path) -> None:
-    """Remove the record, and the report and exports that it names: they would contradict the new tables."""
-    for names in [*_read_record(folder).get("extras", {}).values(), [RECORD_FILE]]:
-        for name in names:
-            (folder / Path(name).name).unlink(missing_ok=True)
 
 
 def _medians(folder: Path) -> dict[str, float | None]:

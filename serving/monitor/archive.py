@@ -13,11 +13,11 @@ from typing import Any
 from pvinet import tables
 from pvinet.errors import PvinetError
 from pvinet.io.writing.files import as_cell, write_text
+from pvinet.io.writing.locks import try_lock
 from pvinet.io.writing.results import SUMMARY_FILE, summary_text
 from pvinet.pipeline.scorer import Scorer
 from pvinet.recording import Chunk
 from pvinet.tables import Table
-from serving.locks import try_lock
 from serving.monitor.journal import Journal
 from serving.monitor.ledger import Ledger
 from serving.monitor.timeline import Take

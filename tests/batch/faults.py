@@ -11,7 +11,7 @@ from pathlib import Path
 
 def replace(scratch, target):
     fault, mark = os.environ["FAULT"], Path(os.environ["FAULT_MARK"])
-    if Path(target).parent.name == "b" and not (fault == "die once" and mark.exists()):
+    if "b" in Path(target).parts[-4:] and not (fault == "die once" and mark.exists()):
         mark.write_text(str(os.getpid()))
         while fault == "stall":
             time.sleep(0.05)

@@ -10,6 +10,7 @@ import polars as pl
 from pvinet import tables
 from pvinet.errors import PvinetError
 from pvinet.io.writing.files import replacing
+from pvinet.io.writing.ownership import ventiliser_names
 from pvinet.io.writing.results import summary_text
 from pvinet.options import EXPORTS, check_choice
 from pvinet.recording import Recording
@@ -98,12 +99,8 @@ def _ventiliser_files(result: Scored) -> dict[str, pl.DataFrame]:
 
     flow_first = (*_FLOW_POINTS, *_PRESSURE_POINTS)
     in_ms = pl.col(*(point.replace("_start", "_length") for point in flow_first), *_SPANS) * (1000 / RATE_HZ)
-    stem = f"{Path(result.summary['input']['name']).name}_predicted_Breaths"
-    return {
-        f"{stem}_Raw.csv": raw,
-        f"{stem}_ms.csv": raw.select(*raw.columns[:3], *flow_first, in_ms, *measures),
-        f"{stem}_Annotations.csv": _annotations(points, lengths),
-    }
+    frames = raw, raw.select(*raw.columns[:3], *flow_first, in_ms, *measures), _annotations(points, lengths)
+    return dict(zip(ventiliser_names(result.summary["input"]["name"]), frames, strict=True))
 
 
 def _measure(recording: Recording, start: np.ndarray, end: np.ndarray) -> np.ndarray:

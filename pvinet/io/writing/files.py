@@ -2,9 +2,13 @@
 
 import os
 import secrets
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+# On Windows, virus scanners and backup programs hold a file for a moment after it was written.
+_PAUSES_S = (0.01, 0.03, 0.1, 0.3)
 
 
 @contextmanager
@@ -16,9 +20,31 @@ def replacing(path: Path) -> Iterator[Path]:
         yield scratch
         with scratch.open("r+b") as written:
             os.fsync(written.fileno())
-        scratch.replace(path)
+        move(scratch, path)
+    except OSError as error:
+        if error.errno and str(error.filename or scratch) == str(scratch):
+            raise with_name_of(path, error) from None
+        raise
     finally:
-        scratch.unlink(missing_ok=True)
+        with suppress(OSError):
+            scratch.unlink()
+
+
+def move(source: Path, target: Path, named: Path | None = None) -> None:
+    """Rename over whatever is there. An error names the target, unless the user knows the file as `named`."""
+    for pause_s in (*_PAUSES_S, None):
+        try:
+            source.replace(target)
+            return
+        except OSError as error:
+            if pause_s is None or not isinstance(error, PermissionError):
+                raise with_name_of(named or target, error) from None
+            time.sleep(pause_s)
+
+
+def with_name_of(path: Path, error: OSError) -> OSError:
+    """The same error, about a file that the user knows."""
+    return type(error)(error.errno, error.strerror or str(error), str(path))
 
 
 def write_text(path: Path, text: str) -> None:

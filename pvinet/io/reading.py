@@ -50,7 +50,7 @@ def read(source: str | os.PathLike[str] | Any, **options: Any) -> Recording:
     Args:
         source: A file, a Dräger export's folder, a DataFrame with units in its column names, or an array with a row
             for each sample. For two arrays in our units, `Recording.from_arrays` is shorter.
-        **options: What the source leaves open, as the fields of `pvinet.read_options.ReadOptions`: `pressure_column`,
+        **options: What the source leaves open, as the fields of `pvinet.options.ReadOptions`: `pressure_column`,
             `flow_column`, `time_column`, `pressure_unit`, `flow_unit`, `time_unit`, `rate_hz`, `inspiration`,
             `date_order`, `decimal`, `encoding` and `sheet`.
 

@@ -2,40 +2,55 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from pvinet.pipeline.detector import sigmoid
 from pvinet.tables import Table
 from rulebased.cycles import ARTEFACT, HFOV, TEMPO
-from rulebased.intervals import RunFinder
+from rulebased.intervals import RUN_COLUMNS, RunFinder
 from rulebased.labels import RATE_HZ
 
 # For newborns; multiplied by the population's tempo.
-_SHORTEST_EFFORT_S = 0.07
-_EFFORT_BREAK_S = 0.03
 SHORTEST_ARTEFACT_S = 0.4
 _EXCLUSION_BREAK_S = 0.5
 # Other events wait for an artefact that began before them, so a long one is written in pieces.
 _LONGEST_ARTEFACT_S = 60
 
 _INFLATION, _EFFORT, _ARTEFACT, _HFOV, _FIRST_LABEL = range(5)
+_START, _PEAK = map(RUN_COLUMNS.index, ("start", "peak"))
+
+
+class _Rows(NamedTuple):
+    """Events, with positions in samples from the stretch's start. `label` is a place in the log's names."""
+
+    start: np.ndarray
+    end: np.ndarray
+    label: np.ndarray
+    confidence: np.ndarray
+
+
+class _Exclusion(NamedTuple):
+    mark: int
+    label: int
+    finder: RunFinder
 
 
 class EventLog:
-    """Rows here are (start, end, label number, confidence), with positions in samples from the stretch's start."""
+    """Takes events in any order, and keeps each until no earlier one can come."""
 
     def __init__(self, population: str, labels: Sequence[str], origin: int) -> None:
         per_s = TEMPO[population] * RATE_HZ
         self._names = np.array(["inflation", "effort", "artefact", "hfov", *labels], object)
         self._origin = origin
-        self.efforts = RunFinder(round(_SHORTEST_EFFORT_S * per_s), round(_EFFORT_BREAK_S * per_s))
-        lengths = round(SHORTEST_ARTEFACT_S * per_s), round(_EXCLUSION_BREAK_S * per_s)
+        shortest, self._longest_break = round(SHORTEST_ARTEFACT_S * per_s), round(_EXCLUSION_BREAK_S * per_s)
         self._exclusions = (
-            (ARTEFACT, _ARTEFACT, RunFinder(*lengths, _LONGEST_ARTEFACT_S * RATE_HZ)),
-            (HFOV, _HFOV, RunFinder(*lengths)),
+            _Exclusion(ARTEFACT, _ARTEFACT, RunFinder(shortest, self._longest_break, _LONGEST_ARTEFACT_S * RATE_HZ)),
+            _Exclusion(HFOV, _HFOV, RunFinder(shortest, self._longest_break)),
         )
-        self._rows = [np.empty((0, 4))]
+        # The fields of `_Rows` by events. One array takes fewer calls to join and sort than four.
+        self._waiting = [np.empty((len(_Rows._fields), 0))]
 
     def add_inflations(self, inflations: np.ndarray, confidence: np.ndarray) -> None:
         self._add(inflations, _INFLATION, confidence)
@@ -44,43 +59,43 @@ class EventLog:
         if flagged.any():
             self._add(evidence[flagged], _FIRST_LABEL + flagged.nonzero()[1], probability[flagged])
 
-    def add_efforts(self, logits: np.ndarray) -> np.ndarray:
-        """Take the next effort logits, and return the efforts that have ended as rows of `RunFinder`."""
-        ended = self.efforts.push(logits)
-        self._add(ended, _EFFORT, sigmoid(ended[:, 2]))
-        return ended
+    def add_efforts(self, efforts: np.ndarray) -> None:
+        """Take efforts that have ended, as rows of `RunFinder`."""
+        self._add(efforts, _EFFORT, sigmoid(efforts[:, _PEAK]))
 
     def add_exclusions(self, marks: np.ndarray) -> None:
         """Take the next marks. The confidence of an excluded stretch is the share of it that was marked."""
         seen = np.bitwise_or.reduce(marks)
-        for mark, number, finder in self._exclusions:
+        for mark, label, finder in self._exclusions:
             if seen & mark or len(finder.open):
                 ended = finder.push((marks & mark).astype(float))
-                self._add(ended, number, ended[:, 3] / (ended[:, 1] - ended[:, 0]))
+                start, end, _, marked = ended.T
+                self._add(ended, label, marked / (end - start))
             else:
                 finder.skip(len(marks))
 
-    def release(self, judged: float) -> Table:
-        """The events before which no other can start, now that `judged` samples are."""
-        finders = (self.efforts, *(finder for _, _, finder in self._exclusions))
-        frontier = min([judged, *(finder.open[0, 0] for finder in finders if len(finder.open))])
-        rows = np.concatenate(self._rows)
-        rows = rows[np.lexsort((rows[:, 2], rows[:, 0]))]
-        count = np.searchsorted(rows[:, 0], frontier)
-        self._rows = [rows[count:]]
-        start, end = (rows[:count, :2].T + self._origin) / RATE_HZ
-        label, confidence = self._names[rows[:count, 2].astype(int)], rows[:count, 3].round(3)
-        return {"start_s": start, "end_s": end, "label": label, "confidence": confidence}
+    def release(self, before: float) -> Table:
+        """The events that start before this sample, and before any exclusion that is still open."""
+        frontier = min([before, *(finder.open[0, _START] for *_, finder in self._exclusions if len(finder.open))])
+        waiting = np.concatenate(self._waiting, axis=1)
+        rows = _Rows(*waiting)
+        order, count = np.lexsort((rows.label, rows.start)), np.count_nonzero(rows.start < frontier)
+        self._waiting = [waiting.take(order[count:], axis=1)]
+        rows = _Rows(*waiting.take(order[:count], axis=1))
+        return {
+            "start_s": (rows.start + self._origin) / RATE_HZ,
+            "end_s": (rows.end + self._origin) / RATE_HZ,
+            "label": self._names[rows.label.astype(int)],
+            "confidence": rows.confidence.round(3),
+        }
 
     def finish(self) -> Table:
         """All remaining events."""
-        longest_break = self._exclusions[0][2].longest_break
-        self.add_efforts(np.zeros(longest_break + 1))
-        self.add_exclusions(np.zeros(longest_break + 1, int))
+        self.add_exclusions(np.zeros(self._longest_break + 1, int))
         return self.release(math.inf)
 
-    def _add(self, bounds: np.ndarray, number: int | np.ndarray, confidence: np.ndarray) -> None:
+    def _add(self, bounds: np.ndarray, label: int | np.ndarray, confidence: np.ndarray) -> None:
+        """`bounds` are rows that begin with start and end."""
         if len(bounds):
-            rows = np.empty((len(bounds), 4))
-            rows[:, :2], rows[:, 2], rows[:, 3] = bounds[:, :2], number, confidence
-            self._rows.append(rows)
+            start, end = bounds.T[:2]
+            self._waiting.append(np.array(_Rows(start, end, np.full(len(start), label), confidence), float))

@@ -1,16 +1,19 @@
 """Telling newborns from adults by the size of their breaths."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
 
 import numpy as np
 
+from pvinet.options import ScoreOptions
+from pvinet.pipeline.gaps import Part
+from pvinet.recording import Recording
 from rulebased.kernels import kernel
 from rulebased.labels import RATE_HZ
-
-if TYPE_CHECKING:
-    from pvinet.recording import Recording
+from rulebased.records import Record, record
 
 HEAVIEST_INFANT_KG = 10.0
+# How long the first samples wait for breaths that tell newborn from adult.
+_LONGEST_WAIT = 20 * RATE_HZ
 
 # An infant's breath stays under the first volume, even a sigh at 10 kg under the second.
 _INFANT_ML = 70.0
@@ -27,21 +30,68 @@ _ML_PER_SAMPLE = 1000 / 60 / RATE_HZ
 _UNDECIDED, _NEONATAL, _ADULT = 0.0, 1.0, 2.0
 
 
+class PopulationGate:
+    """Holds a stream's first parts until the population is known, and lets each out with the one to score it as.
+
+    If the first seconds hold no breaths, parts go out on a guess, and the population changes once if that was wrong.
+    """
+
+    def __init__(self, options: ScoreOptions) -> None:
+        self.population: str | None = None
+        if options.population != "auto":
+            self.population = options.population
+        elif options.weight_kg is not None:
+            self.population = "neonatal" if options.weight_kg <= HEAVIEST_INFANT_KG else "adult"
+        self._probe = None if self.population else PopulationProbe()
+        self._held: list[Part] = []
+        self._waited = 0
+
+    def push(self, part: Part) -> Iterator[tuple[str, Part]]:
+        """The parts that need wait no longer. One may be empty, to say that the population has changed."""
+        while (probe := self._probe) and len(part):
+            head, part = part.split(len(part) if self.population else _LONGEST_WAIT - self._waited)
+            head, after_verdict = head.split(len(head) if head.signals is None else probe.push(*head.signals))
+            if self.population:
+                yield self.population, head
+            else:
+                self._held.append(head)
+                self._waited += len(head)
+            if probe.verdict:
+                self._probe = None
+                yield from self._settle(probe.verdict)
+                yield probe.verdict, after_verdict
+            elif not self.population and self._waited == _LONGEST_WAIT:
+                yield from self._settle(probe.guess)
+        if self.population:
+            yield self.population, part
+
+    def finish(self) -> Iterator[tuple[str, Part]]:
+        """What is still held, on the best guess."""
+        if self._probe and not self.population:
+            yield from self._settle(self._probe.guess)
+
+    def _settle(self, population: str) -> Iterator[tuple[str, Part]]:
+        self.population = population
+        held, self._held = self._held, []
+        for part in held:
+            yield population, part
+
+
 class PopulationProbe:
     """Watches a stream until its breaths settle the question."""
 
     def __init__(self) -> None:
-        self._state = np.zeros(7)
+        self._state = record("verdict small_breaths inward outward length highest largest")
 
     @property
     def verdict(self) -> str | None:
         """The population, once it is clear."""
-        return {_NEONATAL: "neonatal", _ADULT: "adult"}.get(self._state[0])
+        return {_NEONATAL: "neonatal", _ADULT: "adult"}.get(self._state["verdict"][0])
 
     @property
     def guess(self) -> str:
         """The verdict, or else the best guess from what there has been."""
-        return self.verdict or ("adult" if self._state[-1] > _INFANT_ML else "neonatal")
+        return self.verdict or ("adult" if self._state["largest"][0] > _INFANT_ML else "neonatal")
 
     def push(self, pressure: np.ndarray, flow: np.ndarray) -> int:
         """Take in samples until the verdict. Returns how many that took: all of them, if there is still none."""
@@ -54,8 +104,10 @@ class PopulationProbe:
 
 
 @kernel
-def _watch(flow: np.ndarray, pressure: np.ndarray, state: np.ndarray) -> int:
-    verdict, small_breaths, inward, outward, length, highest, largest = state
+def _watch(flow: np.ndarray, pressure: np.ndarray, states: np.ndarray) -> int:
+    state: Record = states[0]
+    verdict, small_breaths, largest = state["verdict"], state["small_breaths"], state["largest"]
+    inward, outward, length, highest = state["inward"], state["outward"], state["length"], state["highest"]
     used = 0
     while used < len(flow) and verdict == _UNDECIDED:
         f, p = flow[used], pressure[used]
@@ -75,11 +127,12 @@ def _watch(flow: np.ndarray, pressure: np.ndarray, state: np.ndarray) -> int:
             outward = length = 0.0
         elif f > _MOVING_L_PER_MIN:
             inward, highest = inward + f * _ML_PER_SAMPLE, max(highest, p)
-    state[:] = np.array([verdict, small_breaths, inward, outward, length, highest, largest])
+    state["verdict"], state["small_breaths"], state["largest"] = verdict, small_breaths, largest
+    state["inward"], state["outward"], state["length"], state["highest"] = inward, outward, length, highest
     return used
 
 
-def guess_population(recording: "Recording") -> str:
+def guess_population(recording: Recording) -> str:
     """The population that `--population auto` finds."""
     probe = PopulationProbe()
     for chunk in recording.chunks():

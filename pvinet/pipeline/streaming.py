@@ -9,14 +9,11 @@ from pvinet.errors import PvinetError
 from pvinet.pipeline.alarms.engine import AlarmEngine
 from pvinet.pipeline.gaps import Gapless, Part
 from pvinet.pipeline.piece import Piece
-from pvinet.pipeline.population import HEAVIEST_INFANT_KG, PopulationProbe
+from pvinet.pipeline.population import PopulationGate
 from pvinet.pipeline.scorer import Scorer
 from pvinet.pipeline.stretch import Stretch
 from pvinet.tables import Table
 from rulebased.labels import RATE_HZ
-
-# How long the first samples wait for breaths that tell newborn from adult.
-_LONGEST_WAIT = 20 * RATE_HZ
 
 
 class Pipeline:
@@ -24,16 +21,15 @@ class Pipeline:
 
     def __init__(self, scorer: Scorer, start_time: datetime | None = None) -> None:
         self.scorer, self.start_time = scorer, start_time
-        self.population: str | None = None
         # Samples taken in, missing ones included, and samples that have reached the detector.
         self.received = self._scored = 0
         self._gapless = Gapless()
+        self._gate = PopulationGate(scorer.options)
+        # The population of the present stretch and alarm engine.
+        self._scoring_as: str | None = None
         self._stretch: Stretch | None = None
         self._gap_start: int | None = None
         self._engine: AlarmEngine | None = None
-        self._probe: PopulationProbe | None = None
-        self._waiting: list[Part] = []
-        self._waited = 0
         self._finished = False
         self._empty = {
             "breaths": tables.empty_breaths(scorer.labels),
@@ -41,13 +37,13 @@ class Pipeline:
             "alarms": tables.empty_table(tables.ALARM_COLUMNS),
         }
         self._rows: dict[str, list[Table]] = {name: [] for name in tables.NAMES}
-        options = scorer.options
-        if options.population != "auto":
-            self._settle(options.population)
-        elif options.weight_kg is not None:
-            self._settle("neonatal" if options.weight_kg <= HEAVIEST_INFANT_KG else "adult")
-        else:
-            self._probe = PopulationProbe()
+        if self.population:
+            self._change_to(self.population)
+
+    @property
+    def population(self) -> str | None:
+        """None until the first breaths have told which."""
+        return self._gate.population
 
     def push(self, pressure: np.ndarray, flow: np.ndarray) -> dict[str, Table]:
         """Take in float64 samples, and return the new rows by table name."""
@@ -59,10 +55,9 @@ class Pipeline:
         return self._take(self._gapless.skip(samples))
 
     def finish(self) -> dict[str, Table]:
-        for part in self._gapless.finish():
-            self._route(part)
-        if self._probe and self.population is None:
-            self._settle(self._probe.guess)
+        self._route(self._gapless.finish())
+        for population, part in self._gate.finish():
+            self._score(population, part)
         self._end_stretch()
         self._end_gap()
         if self._engine:
@@ -77,62 +72,38 @@ class Pipeline:
     def _take(self, parts: list[Part]) -> dict[str, Table]:
         if self._finished:
             raise PvinetError("This stream has been finished. Make a new Stream for more samples.")
-        for part in parts:
-            self._route(part)
+        self._route(parts)
         rows, self._rows = self._rows, {name: [] for name in tables.NAMES}
         return {
             name: tables.with_clock(tables.concatenate([self._empty[name], *rows[name]]), self.start_time)
             for name in tables.NAMES
         }
 
-    def _route(self, part: Part) -> None:
-        """Score a part, or hold it while the population is unknown.
+    def _route(self, parts: list[Part]) -> None:
+        for part in parts:
+            for population, released in self._gate.push(part):
+                self._score(population, released)
 
-        If the first seconds hold no breaths, scoring starts on a guess, and changes population once if that was wrong.
-        """
-        while self._probe and len(part):
-            room = _LONGEST_WAIT - self._waited if self.population is None else len(part)
-            head, part = part.split(room)
-            if head.signals is not None:
-                head, rest = head.split(self._probe.push(*head.signals))
-            else:
-                rest = Part(0)
-            if self.population is None:
-                self._waiting.append(head)
-                self._waited += len(head)
-            else:
-                self._score(head)
-            probe = self._probe
-            if probe.verdict:
-                self._probe = None
-            if probe.verdict or (self.population is None and self._waited == _LONGEST_WAIT):
-                self._settle(probe.guess)
-            self._score(rest)
-        self._score(part)
-
-    def _settle(self, population: str) -> None:
-        if population == self.population:
-            return
+    def _change_to(self, population: str) -> None:
         self._end_stretch()
         if self._engine:
             self._rows["alarms"].append(self._engine.finish())
-        self.population = population
+        self._scoring_as = population
         self._engine = AlarmEngine(self.scorer.alarm_settings, population, self._scored)
-        waiting, self._waiting = self._waiting, []
-        for part in waiting:
-            self._score(part)
 
-    def _score(self, part: Part) -> None:
+    def _score(self, population: str, part: Part) -> None:
+        if population != self._scoring_as:
+            self._change_to(population)
         if not len(part):
             return
-        assert self.population and self._engine
+        assert self._engine
         if part.signals is None:
             self._end_stretch()
             self._gap_start = self._scored if self._gap_start is None else self._gap_start
             self._rows["alarms"].append(self._engine.skip(len(part)))
         else:
             self._end_gap()
-            self._stretch = self._stretch or Stretch(self.scorer, self.population, self._scored)
+            self._stretch = self._stretch or Stretch(self.scorer, population, self._scored)
             self._keep(self._stretch.push(*part.signals))
         self._scored += len(part)
 

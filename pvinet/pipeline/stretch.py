@@ -8,6 +8,7 @@ import numpy as np
 
 from pvinet import tables
 from pvinet.pipeline.detector import Findings, Window
+from pvinet.pipeline.efforts import EffortTrack
 from pvinet.pipeline.events import SHORTEST_ARTEFACT_S, EventLog
 from pvinet.pipeline.mechanics import MechanicsEstimator
 from pvinet.pipeline.piece import Piece
@@ -16,17 +17,14 @@ from pvinet.tables import Table
 from rulebased import cycles
 from rulebased.cycles import ARTEFACT, DECIDED, DROP, END, HFOV, INSPIRATION_END, RISE, START
 from rulebased.features import Measurer
-from rulebased.intervals import RUN_COLUMNS
 from rulebased.kernels import kernel
-from rulebased.labels import KINDS, NEED_INFLATION, RATE_HZ
+from rulebased.labels import NEED_INFLATION, RATE_HZ
 from rulebased.thresholds import THRESHOLDS
 
 # Beyond these (mbar, L/min) neither detector has been developed, so the signal is marked as artefact.
 _PRESSURE_RANGE = (-25.0, 90.0)
 _LARGEST_FLOW = {"neonatal": 35.0, "adult": 320.0}
 
-_KINDS = np.array(KINDS, object)
-_TRIGGERED, _BACKUP, _UNASSISTED = map(KINDS.index, ("triggered", "backup", "unassisted"))
 _NEED_WHOLE_INFLATION = ("false_trigger", "early_cycling", "expiratory_work", "work_shifting")
 _EXCLUDED = ARTEFACT | HFOV
 
@@ -40,11 +38,10 @@ class Stretch:
         self._finder = cycles.CycleFinder(population)
         self._measurer = Measurer(population)
         self._mechanics = MechanicsEstimator(population, scorer.options.weight_kg, scorer.options.tube_mm)
+        self._efforts = EffortTrack(population)
         self._log = EventLog(population, scorer.labels, origin)
         self._window = Window(0, np.empty(0), np.empty(0), np.empty(0, cycles.MARK_TYPE))
         self._spans = np.empty((0, DECIDED + 1), np.int64)
-        # An effort that ended just before a cycle may still have triggered it.
-        self._last_effort = np.empty((0, len(RUN_COLUMNS)))
         self._shortest_artefact = SHORTEST_ARTEFACT_S * cycles.TEMPO[population] * RATE_HZ
         self._needs_no_inflation = np.array([label not in NEED_INFLATION for label in scorer.labels])
         self._probability_columns = [f"p_{label}" for label in scorer.labels]
@@ -58,6 +55,7 @@ class Stretch:
     def finish(self) -> Piece:
         """End the stretch."""
         piece = self._advance(self._detector.finish(), last=True)
+        self._log.add_efforts(self._efforts.finish())
         return piece._replace(events=tables.concatenate([*filter(None, [piece.events]), self._log.finish()]))
 
     def _advance(self, marks: np.ndarray, last: bool) -> Piece:
@@ -94,21 +92,21 @@ class Stretch:
         judged = marks[first : local[-1, END]]
         effort = findings.effort.copy()
         artefact = _exclude_unreadable(judged, spans, self._shortest_artefact, effort)
-        ended = self._log.add_efforts(effort)
+        self._log.add_efforts(self._efforts.push(effort))
         self._log.add_exclusions(judged)
-        efforts = _date_efforts(ended, spans, known_at, self._log.efforts.longest_break, self._origin)
+        efforts = self._efforts.dated(spans, known_at, self._origin)
 
         # Idle spans are rare, and a slice is much cheaper than a mask.
         is_cycle = spans[:, INSPIRATION_END] >= 0
         rows = slice(None) if np.count_nonzero(is_cycle) == len(spans) else is_cycle
         assisted, artefact = spans[rows, RISE] >= 0, artefact[rows]
         findings = _masked(findings, rows, (assisted[:, None] | self._needs_no_inflation) & ~artefact[:, None])
-        breaths = self._breaths(window, local[rows], findings, artefact, ended)
+        breaths = self._breaths(window, local[rows], findings, artefact)
         breaths |= self._mechanics.measure(window, local[rows], findings.effort, first, breaths)
 
         self._log.add_inflations(spans[rows, RISE : DROP + 1][assisted], findings.confidence[assisted])
         self._log.add_interactions(findings.evidence + start, findings.flagged, findings.probability)
-        events = self._log.release(spans[-1, END])
+        events = self._log.release(min(spans[-1, END], self._efforts.open_since))
         return Piece(marked, breaths, known_at[rows], events, efforts, findings.muscle_pressure)
 
     def _drop_unfinished(self, findings: Findings, span: np.ndarray) -> None:
@@ -122,22 +120,16 @@ class Stretch:
             if unfinished:
                 findings.flagged[-1, column] = findings.probability[-1, column] = 0
 
-    def _breaths(
-        self, window: Window, spans: np.ndarray, findings: Findings, artefact: np.ndarray, ended: np.ndarray
-    ) -> Table:
-        offset, finder = self._origin + window.start, self._log.efforts
-        efforts = np.ascontiguousarray(np.concatenate([self._last_effort, ended, finder.open]))
-        self._last_effort = ended[-1:].copy() if len(ended) else self._last_effort
-        kind, delays = _kinds_and_delays(
-            spans, findings.triggered.copy(), efforts, window.start, finder.shortest, finder.longest_break
-        )
+    def _breaths(self, window: Window, spans: np.ndarray, findings: Findings, artefact: np.ndarray) -> Table:
+        offset = self._origin + window.start
+        kind, delays = self._efforts.kinds_and_delays(spans, findings.triggered, window.start)
         features = self._measurer.measure(window.pressure, window.flow, spans, findings.key_points)
         numbers = np.concatenate([(findings.key_points + offset) / RATE_HZ, features, delays], axis=1).round(3) + 0.0
         start_s, end_s = (spans[:, : END + 1].T + offset) / RATE_HZ
         return {
             "start_s": start_s,
             "end_s": end_s,
-            "kind": _KINDS[kind],
+            "kind": kind,
             **dict(zip(tables.BREATH_NUMBERS, numbers.T, strict=True)),
             "artefact": artefact.astype(np.int64),
             **dict(zip(self._labels, findings.flagged.T.astype(np.int64), strict=True)),
@@ -180,43 +172,3 @@ def _exclude_unreadable(marks: np.ndarray, spans: np.ndarray, shortest: float, e
                 unreadable, effort[i] = unreadable + 1, -1.0
         artefact[k] = unreadable >= shortest or unreadable == end - start
     return artefact
-
-
-@kernel
-def _date_efforts(
-    ended: np.ndarray, spans: np.ndarray, known_at: np.ndarray, longest_break: int, origin: int
-) -> np.ndarray:
-    """`Piece.efforts`. An effort becomes known with the span in which it can no longer resume."""
-    efforts, span = np.empty((len(ended), 3), np.int64), 0
-    for k in range(len(ended)):
-        while span < len(spans) - 1 and spans[span, END] <= ended[k, 1] + longest_break:
-            span += 1
-        efforts[k, 0], efforts[k, 1], efforts[k, 2] = ended[k, 0] + origin, ended[k, 1] + origin, known_at[span]
-    return efforts
-
-
-@kernel
-def _kinds_and_delays(
-    spans: np.ndarray, triggered: np.ndarray, efforts: np.ndarray, shift: int, shortest: int, longest_break: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each cycle's place in `KINDS`, and its two delays. `shift` turns a position in `spans` into one in `efforts`.
-
-    In seconds: from the onset of an inflation's effort to its start, and from that effort's end to its cycling.
-    """
-    kinds, delays = np.empty(len(spans), np.int64), np.empty((len(spans), 2))
-    own = 0
-    for k in range(len(spans)):
-        kinds[k] = _UNASSISTED if spans[k, RISE] < 0 else _TRIGGERED if triggered[k] else _BACKUP
-        delays[k, 0] = delays[k, 1] = np.nan
-        if kinds[k] == _UNASSISTED:
-            continue
-        rise, drop, end = spans[k, RISE] + shift, spans[k, DROP] + shift, spans[k, END] + shift
-        # A relaxing muscle can still trigger. Only what the cycle's own samples decide is used.
-        while own < len(efforts) and efforts[own, 1] < rise - shortest:
-            own += 1
-        if own < len(efforts) and efforts[own, 0] < min(drop, end - shortest - longest_break):
-            if triggered[k] and efforts[own, 0] <= rise:
-                delays[k, 0] = (rise - efforts[own, 0]) / RATE_HZ
-            if efforts[own, 1] + longest_break < end:
-                delays[k, 1] = (drop - efforts[own, 1]) / RATE_HZ
-    return kinds, delays

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 from os import PathLike
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -20,7 +21,15 @@ from pvinet.io.table.layout import too_wide
 from pvinet.io.table.lines import LineBuffer, garbled_lines, text_lines
 from pvinet.io.table.stamps import SPREADSHEET_DAYS, SPREADSHEET_EPOCH, possible_orders, split_stamp, to_datetime
 
-Row = tuple[int, list[str]]
+
+class Row(NamedTuple):
+    """A line's `cells` up to the last filled one. `width` counts the empty ones after it too."""
+
+    line: int
+    cells: list[str]
+    width: int
+
+
 # The separator and the header are judged by this many lines.
 _HEAD_LINES = 60
 
@@ -30,7 +39,8 @@ def read_table(
 ) -> pd.DataFrame:
     """Read a text table or xlsx sheet as strings, indexed by line number, without titles and blank rows.
 
-    Names and cells are trimmed, and an empty cell is "". `attrs` hold the file's `name` and its `decimal` mark.
+    Names and cells are trimmed, and an empty cell is "". `attrs` hold the file's `name`, its `decimal` mark, and
+    `notes` on rows that are shorter than the header.
 
     Args:
         path: CSV with any separator and encoding, perhaps gzipped, or xlsx.
@@ -57,7 +67,7 @@ def read_table(
         separator = _separator(lines[:_HEAD_LINES])
         table = _as_frame(_rows(lines, separator), {_key(name): name for name in expected})
     mark = decimal_mark(table.head(1000).to_numpy().ravel())
-    table.attrs = {"name": Path(path).name, "decimal": mark or ("," if separator == ";" else None)}
+    table.attrs |= {"name": Path(path).name, "decimal": mark or ("," if separator == ";" else None)}
     return table
 
 
@@ -136,10 +146,11 @@ def _rows(lines: Sequence[str], separator: str, strict: bool = True) -> list[Row
             if strict and any("\n" in cell for cell in cells) and "".join(spanned).count('"') % 2:
                 raise csv.Error("a quotation mark is never closed")
             cells = [cell.strip().strip("\ufeff\x1a") for cell in cells]
+            width = len(cells)
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
-                rows.append((line, cells))
+                rows.append(Row(line, cells, width))
             line = reader.line_num + 1
     except csv.Error as error:
         if strict:
@@ -151,14 +162,14 @@ def _separator(lines: Sequence[str]) -> str:
     """The one that splits the most lines, header included. Cells may hold the others, as in `breath;effort`."""
 
     def fit(separator: str) -> tuple[int, bool]:
-        widths = [len(cells) for _, cells in _rows(lines, separator, strict=False) if len(cells) > 1]
+        widths = [len(cells) for _, cells, _ in _rows(lines, separator, strict=False) if len(cells) > 1]
         return len(widths), bool(widths) and widths[0] == max(widths)
 
     return max("\t;,|", key=fit) if any(fit(separator)[0] for separator in "\t;,|") else "\t"
 
 
 def _header_index(rows: Sequence[Row], expected: dict[str, str]) -> int:
-    head = [cells for _, cells in rows[:_HEAD_LINES]]
+    head = [cells for _, cells, _ in rows[:_HEAD_LINES]]
     matches = [len({_key(cell) for cell in cells} & set(expected)) for cells in head]
     if max(matches):
         return matches.index(max(matches))
@@ -171,18 +182,32 @@ def _as_frame(rows: Sequence[Row], expected: dict[str, str]) -> pd.DataFrame:
     if not rows:
         raise PvinetError("The table is empty. It needs a header line at least.")
     first = _header_index(rows, expected)
-    header = rows[first][1]
+    header = rows[first].cells
     if len(header) > MAX_COLUMNS or len(header) * len(rows) > MAX_SHEET_CELLS:
         raise too_wide()
     names = [expected.get(_key(name), name) or f"column {i}" for i, name in enumerate(header, 1)]
     if twice := [name for name, count in Counter(names).items() if count > 1]:
         raise PvinetError(f"Two columns are called {shown(twice[0])}. Rename or delete one.")
-    body = [(line, cells) for line, cells in rows[first + 1 :] if cells != header]
-    for line, cells in body:
+    body = [row for row in rows[first + 1 :] if row.cells != header]
+    for line, cells, _ in body:
         if len(cells) > len(names):
             raise PvinetError(
                 f"Line {line} has {len(cells)} cells, but the header has {len(names)}. "
                 "Name every column, and put cells that hold the separator in quotation marks."
             )
-    padded = [cells + [""] * (len(names) - len(cells)) for _, cells in body]
-    return pd.DataFrame(padded, pd.Index([line for line, _ in body], "int64", name="line"), names, dtype=str)
+    padded = [cells + [""] * (len(names) - len(cells)) for _, cells, _ in body]
+    table = pd.DataFrame(padded, pd.Index([row.line for row in body], "int64", name="line"), names, dtype=str)
+    table.attrs["notes"] = _short_rows(body, names)
+    return table
+
+
+def _short_rows(body: Sequence[Row], names: Sequence[str]) -> list[str]:
+    short = [row for row in body if row.width < len(names)]
+    if not short:
+        return []
+    line, _, width = short[0]
+    return [
+        f"Rows shorter than the header: {len(short):,} of {len(body):,}. Line {line} has {width} cells for "
+        f"{len(names)} names, so its columns may be shifted. Cells were taken from the left, leaving "
+        f"{', '.join(map(shown, names[width:][:12]))} empty. Check the table, and give every row all its cells."
+    ]

@@ -39,15 +39,15 @@ def from_breath_table(
     cycles = _cycles(table, path, recording, reading)
     own = class_names(new_labels)
     columns, notes = _class_columns(table, path, own)
+    notes = [*table.attrs["notes"], *notes]
     answers = pd.DataFrame({label: _answers(table[name], path) for label, name in columns.items()}, table.index)
     if "kind" in table and table["kind"].isin(KINDS).all():
         kinds = {"triggered": table["kind"] == "triggered", "unassisted_breath": table["kind"] == "unassisted"}
         answers = answers.assign(**{label: is_kind * 1.0 for label, is_kind in kinds.items() if label not in answers})
     reviewed = answers.notna().any(axis=1).to_numpy()
     if not reviewed.any():
-        raise PvinetError(
-            f"{path} has no filled column for a class. Name the columns {', '.join(_PER_BREATH)}, or use --class."
-        )
+        remedy = " ".join(table.attrs["notes"]) or f"Name the columns {', '.join(_PER_BREATH)}, or use --class."
+        raise PvinetError(f"{path} has no filled column for a class. {remedy}")
     cycles, answers = cycles[reviewed], answers[reviewed]
     partial = [str(label) for label in answers if answers[label].isna().any()]
     if unlisted := [label for label in partial if label not in KNOWN_LABELS]:

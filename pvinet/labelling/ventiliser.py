@@ -57,7 +57,8 @@ def from_ventiliser(recording: Recording, path: Path, reading: ReadOptions | Non
     found = {label: rows for label, rows in found.items() if len(rows)}
     _check_inflow(recording, found["breath"][:, 0], path)
     labelled_by = "model-labelled by Ventiliser" if predicted else f"imported from {path.name}"
-    return Labelling(intervals_to_table(found | {REVIEWED: merge(found["breath"])}), tuple(found), labelled_by)
+    labels = intervals_to_table(found | {REVIEWED: merge(found["breath"])})
+    return Labelling(labels, tuple(found), labelled_by, notes=tuple(table.attrs["notes"]))
 
 
 class RowClock:

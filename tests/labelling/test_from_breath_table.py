@@ -65,3 +65,10 @@ def test_pvinets_own_breath_table_is_such_a_table(ventilated, spans, tmp_path):
 def test_mistakes_are_named(imported, content, message):
     with pytest.raises(PvinetError, match=rf"breaths\.csv.*{message}"):
         imported(content)
+
+
+def test_rows_shorter_than_their_header_are_pointed_out(imported):
+    header = "start_s,end_s,late_cycling,early_cycling,double trigger\n"
+    assert "2 of 2. Line 2 has 4 cells for 5 names" in imported(f"{header}1,2,0,1\n2,3,1,0\n").notes[0]
+    assert "may be shifted" in imported(f"{header}1,2,0,1,0\n2,3,1,0\n").notes[0]
+    assert not imported(f"{header}1,2,0,1,\n2,3,1,0,\n").notes[0].startswith("Rows shorter")

@@ -1,6 +1,8 @@
 """What a run leaves in MLflow: settings, metrics, plots and the model. Never a waveform."""
 
 import math
+import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -11,7 +13,7 @@ from sklearn.calibration import calibration_curve
 from sklearn.metrics import precision_recall_curve
 
 from pvinet.errors import PvinetError
-from pvinet.pipeline.cnn.registry import MODEL_FILE, is_mlflow_failure, mlflow_client
+from pvinet.pipeline.cnn.registry import MODEL_FILE, is_mlflow_failure, mlflow_client, tracking_uri
 from training.calibration import Calibrated
 
 EXPERIMENT = "pvinet"
@@ -20,14 +22,35 @@ EXPERIMENT = "pvinet"
 @contextmanager
 def reaching_mlflow() -> Iterator[Any]:
     """Yield a client, and turn its failures into a message."""
+    client = None
     try:
-        yield mlflow_client()
+        client = mlflow_client()
+        yield client
     except Exception as error:
         if not is_mlflow_failure(error):
             raise
-        raise PvinetError(
-            f"MLflow failed: {error}. Check MLFLOW_TRACKING_URI, or unset it to use ./mlflow.db."
-        ) from error
+        raise PvinetError(_explained(error, client)) from error
+
+
+def _explained(error: Exception, client: Any) -> str:
+    """The cause and the remedy. MLflow keeps what was deleted, and refuses both to use it and to reuse its name."""
+    reason = str(error).rstrip(".")
+    if getattr(error, "error_code", "") == "RESOURCE_DOES_NOT_EXIST":
+        return f"MLflow failed: {reason}. Use the folder, or the MLFLOW_TRACKING_URI, with which the run was started."
+    if client is not None and "deleted" in reason:
+        store = "" if os.environ.get("MLFLOW_TRACKING_URI") else f"set MLFLOW_TRACKING_URI to {tracking_uri()} and "
+        experiment = client.get_experiment_by_name(EXPERIMENT)
+        if experiment and experiment.lifecycle_stage == "deleted":
+            return (
+                f"The MLflow experiment '{EXPERIMENT}' was deleted, and its name stays taken. To go on, {store}run: "
+                f"mlflow experiments restore --experiment-id {experiment.experiment_id}"
+            )
+        if run_id := re.search("[0-9a-f]{32}", reason):
+            return (
+                f"This run was deleted in MLflow. Start a new one with another --out, or {store}run: "
+                f"mlflow runs restore --run-id {run_id[0]}"
+            )
+    return f"MLflow failed: {reason}. Check MLFLOW_TRACKING_URI, or unset it to use ./mlflow.db."
 
 
 def start_run(name: str, parameters: dict[str, Any]) -> str:

@@ -47,7 +47,8 @@ def download_model(uri: str) -> Path:
             version = client.get_model_version_by_alias(*reference.rsplit("@", 1))
         else:
             version = client.get_model_version(*reference.rpartition("/")[::2])
-        return Path(_downloaded(version.run_id, version.creation_timestamp).name, "model", MODEL_FILE)
+        location = client.get_model_version_download_uri(version.name, version.version)
+        return _model_in(Path(_downloaded(location, version.creation_timestamp).name), uri, location)
     except Exception as error:
         if not (is_mlflow_failure(error) or isinstance(error, OSError)):
             raise
@@ -60,9 +61,18 @@ def is_mlflow_failure(error: Exception) -> bool:
 
 
 @functools.cache
-def _downloaded(run_id: str, _registered_at: int) -> TemporaryDirectory[str]:
+def _downloaded(location: str, _registered_at: int) -> TemporaryDirectory[str]:
+    """What a version's source names. Its run may hold other models, or there may be no run."""
+    from mlflow.artifacts import download_artifacts
+
     folder = TemporaryDirectory(prefix="pvinet-")
-    target = Path(folder.name, "model")
-    target.mkdir()
-    Path(mlflow_client().download_artifacts(run_id, f"model/{MODEL_FILE}", folder.name)).replace(target / MODEL_FILE)
+    download_artifacts(artifact_uri=location, dst_path=folder.name)
     return folder
+
+
+def _model_in(folder: Path, uri: str, location: str) -> Path:
+    found = sorted(path for path in folder.rglob("*.onnx") if path.is_file())
+    if len(found) != 1:
+        held = ", ".join(path.relative_to(folder).as_posix() for path in found) or "no ONNX file"
+        raise PvinetError(f"The source of {uri}, {location}, holds {held}. Register one ONNX file as a new version.")
+    return found[0]

@@ -3,6 +3,8 @@
 import json
 import math
 import re
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,6 +15,8 @@ from pvinet.pipeline.cnn.registry import mlflow_client
 from tests.evaluation.by_hand import cycles, rows
 from training.benchmark import double_triggers, page, peer, real
 from training.benchmark.cases import Case
+from training.benchmark.command import benchmark
+from training.benchmark.overview import HEADLINES
 from training.benchmark.section import Section, Settings
 from training.benchmark.targets import above, at_least, at_most, count_verdicts, targets_table
 
@@ -28,13 +32,16 @@ def test_a_quick_run_joins_the_page_and_is_logged(cli, tmp_path, monkeypatch, se
     page.keep_part(tmp_path / "out", "speed", Section("Speed", "From an earlier run."), settings)
     done = cli("benchmark", "--part", "accuracy", "--quick", "--out", "out")
     assert done.returncode == 0, done.stderr
-    text = (tmp_path / "out" / "benchmark.md").read_text()
-    assert text.index("## Accuracy on simulated") < text.index("From an earlier run.")
-    assert "skipped: `real` (it needs `--data`)" in text
-    assert "these figures mean nothing" in text
+    overview, text, earlier = (
+        (tmp_path / "out" / f"{name}.md").read_text() for name in ("benchmark", "benchmark/accuracy", "benchmark/speed")
+    )
+    assert overview.index("(benchmark/accuracy.md)") < overview.index("(benchmark/speed.md)")
+    assert "From an earlier run." in earlier
+    assert "skipped: `real` (it needs `--data`)" in overview
+    assert all("these figures mean nothing" in written for written in (overview, text))
     assert ("| Ventiliser" if peer.is_installed() else peer.ABSENT) in text
     assert str(tmp_path) not in text
-    assert [(tmp_path / "out" / name).exists() for name in re.findall(r"\((\S+\.png)\)", text)] == [True]
+    assert [(tmp_path / "out" / "benchmark" / name).exists() for name in re.findall(r"\((\S+\.png)\)", text)] == [True]
     run = mlflow_client().get_run(re.search("[0-9a-f]{32}", done.stdout)[0])
     assert run.info.status == "FINISHED"
     printed = float(re.search(r"Held out: inflation F1 .* or more +\| ([\d.]+)", text)[1])
@@ -58,7 +65,7 @@ def test_a_run_that_cannot_work_is_refused_at_once(cli, tmp_path, part, message)
 def test_plots_of_reference_recordings_stay_off_the_page(tmp_path, settings):
     section = Section("Real", "Text.", {"a": 1, "b": math.nan}, {"ours": Figure()}, {"theirs": Figure()})
     assert page.keep_part(tmp_path, "real", section, settings) == {"a": 1}
-    assert re.findall(r"\((\S+\.png)\)", page.write_page(tmp_path, ["real"]).read_text()) == ["benchmark/ours.png"]
+    assert re.findall(r"\((\S+\.png)\)", page.write_pages(tmp_path, ["real"])[1].read_text()) == ["ours.png"]
     assert [path.name for path in (tmp_path / "benchmark").glob("*.png")] == ["ours.png"]
     assert (tmp_path / "reference-plots" / "theirs.png").exists()
 
@@ -67,7 +74,20 @@ def test_a_part_kept_by_a_newer_release_is_refused(tmp_path):
     (tmp_path / "benchmark").mkdir()
     (tmp_path / "benchmark" / "real.json").write_text(json.dumps({"format_version": page.FORMAT_VERSION + 1}))
     with pytest.raises(PvinetError, match="newer pvinet"):
-        page.write_page(tmp_path, ["real"])
+        page.write_pages(tmp_path, ["real"])
+
+
+def test_the_manual_has_the_pages_of_its_kept_results(tmp_path):
+    """If not, run `pvinet benchmark --pages-only --out docs`."""
+    docs = Path(__file__).parents[2] / "docs"
+    with pytest.raises(PvinetError, match="holds no results"):
+        benchmark(out=tmp_path, pages_only=True)
+    shutil.copytree(docs / "benchmark", tmp_path / "benchmark", ignore=shutil.ignore_patterns("*.md"))
+    benchmark(out=tmp_path, pages_only=True)
+    for written in tmp_path.rglob("*.md"):
+        assert written.read_bytes() == (docs / written.relative_to(tmp_path)).read_bytes()
+    rows = re.findall(r"^\|.*\]\(benchmark/", (tmp_path / "benchmark.md").read_text("utf-8"), re.MULTILINE)
+    assert len(rows) == len(HEADLINES), "a headline names a metric that its part does not give"
 
 
 def test_a_near_miss_is_not_rounded_into_its_target():

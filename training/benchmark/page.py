@@ -1,4 +1,4 @@
-"""The benchmark page. Each part's result is kept beside it, so that one part can be measured again alone."""
+"""The benchmark's pages: an overview, and one for each part. They are made from each part's kept result."""
 
 import json
 import math
@@ -9,28 +9,38 @@ from collections.abc import Sequence
 from datetime import date
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import psutil
 
 import pvinet
 from pvinet.errors import PvinetError
-from pvinet.evaluation.markdown import literal, table
+from pvinet.evaluation.markdown import literal
 from pvinet.io.writing.files import write_text
 from pvinet.pipeline.cnn.model import load_model
 from pvinet.style import save_figure
+from training.benchmark.overview import headline_table
 from training.benchmark.section import REFERENCE_FOLDER, Section, Settings
-from training.benchmark.targets import count_verdicts
 
 FORMAT_VERSION = 1
 PAGE_FILE, PARTS_FOLDER = "benchmark.md", "benchmark"
 
 _LIBRARIES = ("numpy", "numba", "onnxruntime", "polars", "scikit-learn", "ventiliser")
+_QUICK = "**A quick run on very little data: these figures mean nothing.**"
 _INTRODUCTION = """\
 # Benchmark
 
-`pvinet benchmark` writes this page; [Evaluation](reference/evaluation.md#the-benchmark) says how to run it. \
-pvinet is research software, and is not validated on clinician-labelled neonatal recordings."""
+pvinet is research software, and is not validated on clinician-labelled neonatal recordings. Figures on simulated data \
+say nothing yet about real infants, and the real recordings were looked at during development."""
+_CLOSING = """\
+`pvinet benchmark` writes these pages; [Evaluation](reference/evaluation.md#the-benchmark) says how to run it."""
+
+
+class _Kept(NamedTuple):
+    title: str
+    quick: bool
+    metrics: dict[str, float]
+    page: str
 
 
 def keep_part(out: Path, part: str, section: Section, settings: Settings) -> dict[str, float]:
@@ -58,15 +68,26 @@ def keep_part(out: Path, part: str, section: Section, settings: Settings) -> dic
     return metrics
 
 
-def write_page(out: Path, parts: Sequence[str]) -> Path:
-    """Make the page from those of the parts that have a kept result."""
-    kept = {part: _section(path) for part in parts if (path := out / PARTS_FOLDER / f"{part}.json").exists()}
-    rows = [(f"[{title}](#{_anchor(title)})", *count_verdicts(text)) for title, text in kept.values()]
-    opening = [_INTRODUCTION, table(("Section", "Targets met", "Missed", "Not measured"), rows)]
-    if skipped := [f"`{part}`" + " (it needs `--data`)" * (part == "real") for part in parts if part not in kept]:
-        opening.append(f"Parts that were skipped: {', '.join(skipped)}.")
-    write_text(out / PAGE_FILE, "\n\n".join([*opening, *(text for _, text in kept.values())]) + "\n")
-    return out / PAGE_FILE
+def write_pages(out: Path, parts: Sequence[str]) -> list[Path]:
+    """Make the overview and the pages of those parts that have a kept result. The overview is the first path."""
+    kept = {part: _read(path) for part in parts if (path := out / PARTS_FOLDER / f"{part}.json").exists()}
+    if not kept:
+        raise PvinetError(f"{out / PARTS_FOLDER} holds no results. Give the --out of an earlier `pvinet benchmark`.")
+    links = ", ".join(f"[{found.title}]({PARTS_FOLDER}/{part}.md)" for part, found in kept.items())
+    skipped = [f"`{part}`" + " (it needs `--data`)" * (part == "real") for part in parts if part not in kept]
+    overview = [
+        _INTRODUCTION,
+        _QUICK * any(found.quick for found in kept.values()),
+        headline_table({part: found.metrics for part, found in kept.items()}, PARTS_FOLDER),
+        f"Methods, intervals, and the targets that were met and missed: {links}.",
+        f"Parts that were skipped: {', '.join(skipped)}." * bool(skipped),
+        _CLOSING,
+    ]
+    pages = {out / PAGE_FILE: "\n\n".join(filter(None, overview))}
+    pages |= {out / PARTS_FOLDER / f"{part}.md": found.page for part, found in kept.items()}
+    for path, text in pages.items():
+        write_text(path, text + "\n")
+    return list(pages)
 
 
 def circumstances(model: str | None) -> dict[str, str]:
@@ -88,23 +109,32 @@ def _command(part: str, settings: Settings) -> str:
     return " ".join(["pvinet benchmark --part", part, *(flag for flag, given in flags.items() if given)])
 
 
-def _section(path: Path) -> tuple[str, str]:
+def _read(path: Path) -> _Kept:
     try:
         record: dict[str, Any] = json.loads(path.read_bytes())
         if record["format_version"] > FORMAT_VERSION:
             raise ValueError("a newer pvinet wrote it")
-        warning = "**A quick run on very little data: these figures mean nothing.**\n\n" * record["quick"]
         how = (
             f"Measured on {record['date']} by `{record['command']}`, with model {literal(record['model'])}, "
             f"on {record['hardware']}; {record['versions']}."
         )
-        return record["title"], f"## {record['title']}\n\n{warning}{record['markdown']}\n\n*{how}*"
+        title, quick = record["title"], record["quick"]
+        blocks = (
+            f"# {title}",
+            _QUICK * quick,
+            _as_own_page(record["markdown"]),
+            f"*{how}*",
+            f"[Overview](../{PAGE_FILE})",
+        )
+        return _Kept(title, quick, record["metrics"], "\n\n".join(filter(None, blocks)))
     except (ValueError, KeyError, TypeError) as error:
         raise PvinetError(f"Cannot read {path}: {error}. Delete it, or run that part again.") from error
 
 
-def _anchor(title: str) -> str:
-    return re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-")
+def _as_own_page(markdown: str) -> str:
+    """A section's text with its headings one level up, and its links starting from the parts' folder."""
+    linked = re.sub(r"\]\((?=[\w./-]+[#)])", "](../", markdown).replace(f"](../{PARTS_FOLDER}/", "](")
+    return re.sub(r"^#(?=##+ )", "", linked, flags=re.MULTILINE)
 
 
 def _version(name: str) -> str | None:

@@ -29,12 +29,12 @@ class Settings:
 
 @dataclass(frozen=True)
 class Section:
-    """One part of the benchmark page.
+    """What one part of the benchmark found. It becomes a page.
 
     Attributes:
-        title: Becomes a heading of the second level.
-        markdown: The text under it, with headings of the third level or lower.
-        metrics: For MLflow. Names hold letters, digits and `_-./`; the part's name is put before them.
+        title: The page's title.
+        markdown: The text under it, with headings of the third level or lower. Links start from `docs/`.
+        metrics: For MLflow and the overview. Names hold letters, digits and `_-./`; MLflow gets the part's name first.
         figures: By file stem. `![Caption](stem.png)` places one in the text; the others follow the text.
         reference_plots: Figures of recordings that are not ours to pass on. They go to `REFERENCE_FOLDER` alone:
             not on the page, and not to MLflow.

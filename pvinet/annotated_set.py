@@ -15,7 +15,7 @@ from pvinet.io import parse_numbers, read_table
 from pvinet.io.table.cells import shown
 from pvinet.io.writing.files import as_cell, from_cell, write_text
 from pvinet.options import check_choice, check_range
-from rulebased.labels import ALARMS, EXCLUSIONS, INTERACTIONS, KEY_POINTS, POPULATIONS
+from rulebased.labels import ALARMS, EXCLUDED, EXCLUSIONS, INTERACTIONS, KEY_POINTS, POPULATIONS
 
 __all__ = [
     "KNOWN_LABELS",
@@ -29,7 +29,9 @@ __all__ = [
 ]
 
 MANIFEST_FILE = "manifest.csv"
-REVIEWED = "reviewed"
+REVIEWED, SAMPLED = "reviewed", "sampled"
+# These rows are no classes. They say where the labels hold, or, for the last, where they do not.
+SCOPE_LABELS = (REVIEWED, SAMPLED, EXCLUDED)
 DATA_KINDS = ("simulated", "bench", "clinical")
 ONSET_LABELS = ("breath", "inflation", "effort")
 KIND_LABELS = ("triggered", "unassisted_breath")
@@ -180,7 +182,7 @@ def class_names(names: Iterable[str]) -> tuple[str, ...]:
     >>> class_names(["Late trigger", "hiccup"])
     ('late_trigger', 'hiccup')
     """
-    classes = tuple(dict.fromkeys(name for name in map(plain_name, names) if name not in ("", REVIEWED)))
+    classes = tuple(dict.fromkeys(name for name in map(plain_name, names) if name not in ("", *SCOPE_LABELS)))
     for name in classes:
         if name in KNOWN_LABELS:
             continue
@@ -244,7 +246,7 @@ def near_miss(name: str) -> str | None:
 
 def _check(table: pd.DataFrame, new_labels: Collection[str], where: str) -> None:
     start, end, label = (table[name] for name in ANNOTATION_COLUMNS)
-    valid = [*KNOWN_LABELS, REVIEWED, *new_labels]
+    valid = [*KNOWN_LABELS, *SCOPE_LABELS, *new_labels]
     if len(unknown := label[~label.isin(valid)]):
         close = get_close_matches(unknown.iloc[0], [*valid, *SYNONYMS], n=1)
         suggestion = f"Did you mean '{SYNONYMS.get(close[0], close[0])}'? " if close else ""
@@ -259,7 +261,7 @@ def _check(table: pd.DataFrame, new_labels: Collection[str], where: str) -> None
         "ends before it starts. Correct start_s or end_s": end < start,
         "has a length, but a key point is a moment. Make end_s equal to start_s": label.isin(KEY_POINTS)
         & (end > start),
-        "has no length. Give its end": label.isin(["breath", REVIEWED]) & (end == start),
+        "has no length. Give its end": label.isin(["breath", REVIEWED, SAMPLED]) & (end == start),
         "overlaps the breath before it. End each cycle where the next starts": (
             cycles["start_s"] < cycles["end_s"].shift() - _SLACK_S
         ),

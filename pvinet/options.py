@@ -4,6 +4,8 @@ import codecs
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import datetime, time, timedelta
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,9 @@ EXPORTS = ("parquet", "ventiliser")
 # Below 20 Hz a newborn's inflation is a handful of samples. The upper end is that of EMG amplifiers.
 MIN_RATE_HZ = 20
 MAX_RATE_HZ = 20_000
+
+# Seconds from the start of a recording, a clock time, or either as text.
+Moment = float | timedelta | datetime | time | str
 
 
 def flag(name: str, metavar: str | None, help_text: str, default: Any = None) -> Any:
@@ -76,6 +81,34 @@ class ScoreOptions:
             raise PvinetError("The rules use no model. Leave out --model, or use --detector cnn.")
         if self.thresholds is not None and self.detector == "cnn":
             raise PvinetError("The network has learnt its thresholds. Leave out --thresholds, or use --detector rules.")
+
+
+@dataclass(frozen=True)
+class Selection:
+    """What the user decides about one recording: the time that counts, and the labels that overrule the detector."""
+
+    start: str | None = flag("--start", "T", "Score from here: seconds, 15min, 14:30 or '2024-01-31 14:30'.")
+    end: str | None = flag("--end", "T", "Score up to here.")
+    exclude: Path | None = flag("--exclude", "FILE", "A table of periods to leave out: start,end,reason.")
+    labels: Path | None = flag("--labels", "MANIFEST", "An annotated set, to correct breaths and check the index.")
+
+    @classmethod
+    def from_arguments(
+        cls,
+        start: Moment | None,
+        end: Moment | None,
+        exclude: str | Path | None,
+        labels: str | Path | None,
+    ) -> "Selection":
+        """From the looser types that the Python functions accept."""
+        first, last = (None if moment is None else _as_typed(moment) for moment in (start, end))
+        if not all(isinstance(path, str | PathLike | None) for path in (exclude, labels)):
+            raise PvinetError("`exclude` and `labels` name files. Save the table as CSV, and give its path.")
+        return cls(first, last, *(None if path is None else Path(path) for path in (exclude, labels)))
+
+
+def _as_typed(moment: Moment) -> str:
+    return str(moment.total_seconds() if isinstance(moment, timedelta) else moment)
 
 
 @dataclass(frozen=True)

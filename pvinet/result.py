@@ -5,9 +5,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pvinet.io.writing.results import load_scored, save_scored
-from pvinet.options import ScoreOptions
+from pvinet.options import Moment, ScoreOptions, Selection
 from pvinet.pipeline.offline import score_in_memory
 from pvinet.recording import Recording
+from pvinet.selection import edits_for
 from pvinet.tables import Scored
 
 if TYPE_CHECKING:
@@ -59,6 +60,10 @@ def score(
     tube_mm: float | None = None,
     thresholds: str | Path | None = None,
     alarms: str | Path | None = None,
+    start: Moment | None = None,
+    end: Moment | None = None,
+    exclude: str | Path | None = None,
+    labels: str | Path | None = None,
 ) -> Result:
     """Find the breaths, interactions and alarms of a recording.
 
@@ -71,6 +76,9 @@ def score(
         tube_mm: Inner diameter of the endotracheal tube.
         thresholds: A YAML file with changes to the rules' thresholds.
         alarms: A YAML file with changes to the alarm settings.
+        start, end: The period to score, as seconds or clock times. The rows keep the times of the whole recording.
+        exclude: A table of periods to leave out, with the columns `start`, `end` and `reason`.
+        labels: An annotated set. Its labels correct their breaths, and its random sample gives the `checked_index`.
 
     >>> import pvinet
     >>> result = pvinet.score(pvinet.example_path(), detector="rules")
@@ -82,7 +90,8 @@ def score(
 
         recording = read(recording)
     options = ScoreOptions.from_arguments(detector, model, population, weight_kg, tube_mm, thresholds, alarms)
-    return Result(**vars(score_in_memory(recording, options)))
+    edits = edits_for(recording, Selection.from_arguments(start, end, exclude, labels))
+    return Result(**vars(score_in_memory(recording, options, edits)))
 
 
 def load(folder: str | Path, recording: Recording | None = None) -> Result:

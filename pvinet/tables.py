@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 Table = dict[str, np.ndarray]
 
 NAMES = ("breaths", "events", "alarms")
-TEXT_COLUMNS = ("kind", "label", "priority", "reason", "time")
+TEXT_COLUMNS = ("kind", "label", "priority", "reason", "detected", "time")
 EVENT_COLUMNS = ("start_s", "end_s", "label", "confidence")
 ALARM_COLUMNS = ("start_s", "raised_s", "end_s", "label", "priority", "reason")
 # The numbers of a breath that follow its `kind`.
@@ -69,6 +69,11 @@ def empty_breaths(labels: Sequence[str]) -> Table:
 
 def length(table: Table) -> int:
     return len(table["start_s"])
+
+
+def where(table: Table, chosen: np.ndarray) -> Table:
+    """The rows that a mask or an array of positions picks."""
+    return {name: column[chosen] for name, column in table.items()}
 
 
 def concatenate(tables: Sequence[Table]) -> Table:

@@ -34,6 +34,9 @@ NEED_INFLATION = frozenset(INTERACTIONS) - {"failed_trigger"}
 
 # Time under these labels is marked and left out of every index.
 EXCLUSIONS = ("artefact", "gap", "hfov")
+# So is time that the user excludes, which no detector finds.
+EXCLUDED = "excluded"
+LEFT_OUT = (*EXCLUSIONS, EXCLUDED)
 
 # Alarm conditions that show in a few seconds of waveform; the other alarms need a trend.
 CONDITIONS = ("disconnection", "obstruction", "flow_sensor_fault", "large_leak", "circuit_water")

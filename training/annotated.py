@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pvinet import tables
-from pvinet.annotated_set import REVIEWED, Entry, check_within
+from pvinet.annotated_set import REVIEWED, SCOPE_LABELS, Entry, check_within
 from pvinet.errors import PvinetError
 from pvinet.evaluation.matching import merge, owning_cycles
 from pvinet.evaluation.sets import score_entry
@@ -81,6 +81,8 @@ class Encoder:
     def _spans(self, entry: Entry, table: pd.DataFrame) -> Spans:
         """The labels in samples. A label on a cycle spans the cycle that holds most of it, as in evaluation."""
         spans, wanted = table_to_spans(table), set(self.borrowed) - set(entry.labels)
+        if spans.keys() & set(SCOPE_LABELS):
+            spans[REVIEWED] = np.rint(Truth(table, ()).scope.reviewed.clip(0) * RATE_HZ).astype(np.int64)
         if "breath" not in entry.labels and {*entry.labels, *spans} & set(self.cycle_heads):
             wanted.add("breath")
         if wanted:
@@ -108,7 +110,7 @@ def count_labels(entries: Sequence[Entry]) -> dict[str, Counter[str]]:
     counts: dict[str, Counter[str]] = {}
     for entry in entries:
         labels = entry.read_annotations()["label"]
-        counts.setdefault(entry.patient, Counter()).update(labels[labels != REVIEWED])
+        counts.setdefault(entry.patient, Counter()).update(labels[~labels.isin(SCOPE_LABELS)])
     return counts
 
 
@@ -117,7 +119,7 @@ def with_labels(entries: Sequence[Entry]) -> list[Entry]:
     kept = []
     for entry in entries:
         labels = entry.read_annotations()["label"]
-        if (labels != REVIEWED).any() or (len(labels) and entry.labels):
+        if not labels.isin(SCOPE_LABELS).all() or (len(labels) and entry.labels):
             kept.append(entry)
     if not kept:
         raise PvinetError("The set has no labels yet. Label some breaths with `pvinet annotate` or `pvinet labels`.")

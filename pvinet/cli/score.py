@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from pvinet.options import ReadOptions, ScoreOptions
+from pvinet.options import ReadOptions, ScoreOptions, Selection
 
 Out = Annotated[Path, typer.Option(metavar="DIR", help="Folder for the results.")]
 Report = Annotated[bool, typer.Option("--report", help="Also write a report that opens in a browser.")]
@@ -21,6 +21,7 @@ def score(
     recording: Annotated[Path, typer.Argument(metavar="RECORDING", help="A file, or a Dräger export folder.")],
     out: Out,
     scoring: ScoreOptions,
+    selection: Selection,
     reading: ReadOptions,
     report: Report = False,
     export: Export = None,
@@ -30,11 +31,12 @@ def score(
     from pvinet.options import check_exports
     from pvinet.pipeline.offline import score_to_folder
     from pvinet.report.extras import kept_for_extras, write_extras
+    from pvinet.selection import edits_for
 
     check_exports(export or [])
     with kept_for_extras(open_recording(recording, reading), report, export or []) as opened:
         with _progress_bar() as advance:
-            summary = score_to_folder(opened, out, scoring, advance)
+            summary = score_to_folder(opened, out, scoring, advance, edits=edits_for(opened, selection))
         typer.echo(describe(summary))
         extras = write_extras(opened, out, report, export or [])
     typer.echo(f"\nWrote breaths.csv, events.csv, alarms.csv, {', '.join(['summary.json', *extras])} to {out}")

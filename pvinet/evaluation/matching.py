@@ -56,6 +56,24 @@ def intersect(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     return merge(pieces[(covered_s(pieces, one) > TINY_S) & (covered_s(pieces, other) > TINY_S)])
 
 
+def subtract(merged: np.ndarray, taken: np.ndarray) -> np.ndarray:
+    """The time of merged intervals that is not in the merged ones that are `taken`.
+
+    >>> subtract(np.array([[0.0, 9.0]]), np.array([[2.0, 3.0], [8.0, 12.0]])).tolist()
+    [[0.0, 2.0], [3.0, 8.0]]
+    """
+    edges = np.unique(np.concatenate([merged.ravel(), taken.ravel()]))
+    pieces = np.column_stack([edges[:-1], edges[1:]])
+    middle_s = pieces.mean(axis=1)
+    return merge(pieces[(holders(middle_s, merged) >= 0) & (holders(middle_s, taken) < 0)])
+
+
+def holders(moments_s: np.ndarray, intervals: np.ndarray) -> np.ndarray:
+    """For each moment the index of the sorted interval that holds it, or -1."""
+    latest = np.searchsorted(intervals[:, 0], moments_s, side="right") - 1
+    return np.where(moments_s < np.append(intervals[:, 1], -np.inf)[latest], latest, -1)
+
+
 def covered_s(intervals: np.ndarray, merged: np.ndarray) -> np.ndarray:
     """How many seconds of each interval lie inside the merged ones."""
     if not len(merged):

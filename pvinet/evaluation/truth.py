@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pvinet.annotated_set import REVIEWED
-from pvinet.evaluation.matching import TINY_S, covered_s, intersect, merge, with_length
-from rulebased.labels import EXCLUSIONS
+from pvinet.annotated_set import REVIEWED, SAMPLED, SCOPE_LABELS
+from pvinet.evaluation.matching import TINY_S, covered_s, intersect, merge, subtract, with_length
+from rulebased.labels import EXCLUDED, EXCLUSIONS
 
 _NONE = np.empty((0, 2))
 _ALWAYS = np.array([[-1.0, 1e8]])
@@ -55,8 +55,9 @@ class Truth:
         order = np.argsort(times[:, 0], kind="stable")
         self._rows = {name: times[order[codes[order] == code]] for code, name in enumerate(names)}
         self.exhaustive = frozenset(exhaustive)
-        self.labels = tuple(label for label in dict.fromkeys([*exhaustive, *names]) if label != REVIEWED)
-        reviewed = merge(self._rows.get(REVIEWED, _ALWAYS))
+        self.labels = tuple(label for label in dict.fromkeys([*exhaustive, *names]) if label not in SCOPE_LABELS)
+        looked_at = np.concatenate([self[REVIEWED], self[SAMPLED]])
+        reviewed = subtract(merge(looked_at if len(looked_at) else _ALWAYS), merge(self[EXCLUDED]))
         # Nothing unlabelled can lie before the recording's start.
         reviewed[reviewed <= 0] = _ALWAYS[0, 0]
         self.scope = Scope(reviewed, merge(np.concatenate([self[label] for label in EXCLUSIONS])))

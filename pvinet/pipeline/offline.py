@@ -1,15 +1,17 @@
 """Scoring a whole recording, into memory or straight into a folder."""
 
+import math
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from pvinet import tables
+from pvinet.io.periods import Period
 from pvinet.io.writing.files import replacing
 from pvinet.io.writing.results import SUMMARY_FILE, summary_text
 from pvinet.options import ScoreOptions
@@ -19,14 +21,28 @@ from pvinet.pipeline.stretch import Stretch
 from pvinet.pipeline.summary import Totals
 from pvinet.recording import Chunk, Recording
 from pvinet.tables import Scored, Table
+from rulebased.labels import RATE_HZ
 
 DEFAULT_THREADS = min(os.cpu_count() or 1, 2)
+# This long after a period's end, all of its rows are final.
+_SETTLED_S = 120
 
 
-def score_in_memory(recording: Recording, options: ScoreOptions) -> Scored:
+class Edits(Protocol):
+    """Changes to the rows before they are counted and written. `pvinet.selection.edits_for` makes them."""
+
+    period: Period | None
+
+    def apply(self, rows: dict[str, Table], last: bool) -> dict[str, Table]: ...
+
+    def describe(self) -> dict[str, Any]:
+        """Further entries of the summary."""
+
+
+def score_in_memory(recording: Recording, options: ScoreOptions, edits: Edits | None = None) -> Scored:
     """All rows at once, as frames."""
     pieces: list[dict[str, Table]] = []
-    summary = _run(recording, Scorer(options, DEFAULT_THREADS), pieces.append)
+    summary = _run(recording, Scorer(options, DEFAULT_THREADS), pieces.append, edits)
     frames = (tables.to_frame(tables.concatenate([piece[name] for piece in pieces])) for name in tables.NAMES)
     return Scored(*frames, summary=summary, recording=recording)  # type: ignore[misc]
 
@@ -37,6 +53,7 @@ def score_to_folder(
     options: ScoreOptions,
     on_progress: Callable[[float], None] = lambda share: None,
     threads: int = DEFAULT_THREADS,
+    edits: Edits | None = None,
 ) -> dict[str, Any]:
     """Write the tables as they grow, and return the summary. After an error the folder's files are as they were."""
     scorer = Scorer(options, threads)
@@ -51,7 +68,7 @@ def score_to_folder(
                 file.write((b"" if file.tell() else tables.csv_header(rows[name])) + tables.csv_rows(rows[name]))
             on_progress(recording.progress)
 
-        summary = _run(recording, scorer, write)
+        summary = _run(recording, scorer, write, edits)
         summary_file.write_text(summary_text(summary), encoding="utf-8")
     return summary
 
@@ -63,9 +80,13 @@ def muscle_pressure(pressure: np.ndarray, flow: np.ndarray, scorer: Scorer, popu
     return np.concatenate([np.empty(0), *(piece.muscle_pressure() for piece in pieces if piece.muscle_pressure)])
 
 
-def _run(recording: Recording, scorer: Scorer, take: Callable[[dict[str, Table]], None]) -> dict[str, Any]:
+def _run(
+    recording: Recording, scorer: Scorer, take: Callable[[dict[str, Table]], None], edits: Edits | None
+) -> dict[str, Any]:
     pipeline, totals = Pipeline(scorer, recording.start_time), Totals(scorer.labels)
-    for rows in _rows(recording, pipeline):
+    period = edits.period if edits else None
+    for found, last in _rows(recording, pipeline, period.end_s + _SETTLED_S if period else math.inf):
+        rows = edits.apply(found, last) if edits else found
         totals.add(rows)
         take(rows)
     source = {
@@ -76,15 +97,21 @@ def _run(recording: Recording, scorer: Scorer, take: Callable[[dict[str, Table]]
         "skipped_rows": recording.skipped_rows,
         "notes": recording.notes,
     }
-    return totals.summary(pipeline, source)
+    summary = totals.summary(pipeline, source, period)
+    if period:
+        summary["duration_s"] = recording.duration_s
+    return summary | (edits.describe() if edits else {})
 
 
-def _rows(recording: Recording, pipeline: Pipeline) -> Iterator[dict[str, Table]]:
+def _rows(recording: Recording, pipeline: Pipeline, until_s: float) -> Iterator[tuple[dict[str, Table], bool]]:
+    """The rows, and whether they are the last."""
     for chunk in _read_ahead(recording.chunks()):
         if chunk.start > pipeline.received:
-            yield pipeline.skip(chunk.start - pipeline.received)
-        yield pipeline.push(chunk.pressure, chunk.flow)
-    yield pipeline.finish()
+            yield pipeline.skip(chunk.start - pipeline.received), False
+        yield pipeline.push(chunk.pressure, chunk.flow), False
+        if pipeline.received >= until_s * RATE_HZ:
+            break
+    yield pipeline.finish(), True
 
 
 def _read_ahead(chunks: Iterator[Chunk]) -> Iterator[Chunk]:

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from pvinet.io.periods import Period
 from pvinet.io.writing.results import FORMAT_VERSION
 from pvinet.pipeline.mechanics import describe_mechanics
 from pvinet.pipeline.streaming import Pipeline
 from pvinet.resources import VERSION
 from pvinet.tables import Table, length
-from rulebased.labels import ALARMS, EXCLUSIONS, INTERACTIONS, KINDS, RATE_HZ, TRIGGER_FAULTS
+from rulebased.labels import ALARMS, EXCLUDED, EXCLUSIONS, INTERACTIONS, KINDS, LEFT_OUT, RATE_HZ, TRIGGER_FAULTS
 
 NOTICE = "Research software, not a medical device. Not validated on clinician-labelled neonatal recordings."
 
@@ -34,7 +35,7 @@ class Totals:
         if length(events):
             self._counts["efforts"] += int((events["label"] == "effort").sum())
             samples = np.rint((events["end_s"] - events["start_s"]) * RATE_HZ)
-            self._excluded.update({label: int(samples[events["label"] == label].sum()) for label in EXCLUSIONS})
+            self._excluded.update({label: int(samples[events["label"] == label].sum()) for label in LEFT_OUT})
         if not length(breaths):
             return
         scored = breaths["artefact"] == 0
@@ -54,11 +55,12 @@ class Totals:
         }
         self._counts.update({name: int(chosen.sum()) for name, chosen in selections.items()})
 
-    def summary(self, pipeline: Pipeline, source: dict[str, Any]) -> dict[str, Any]:
+    def summary(self, pipeline: Pipeline, source: dict[str, Any], period: Period | None = None) -> dict[str, Any]:
         """The content of `summary.json`. `source` describes the input."""
         counts, population = self._counts, pipeline.population
-        scored_s = max(pipeline.received - self._excluded.total(), 0) / RATE_HZ
-        duration_s = pipeline.received / RATE_HZ
+        chosen = round((period.end_s - period.start_s) * RATE_HZ) if period else pipeline.received
+        scored_s = max(chosen - self._excluded.total(), 0) / RATE_HZ
+        watched_s = (chosen - self._excluded[EXCLUDED]) / RATE_HZ
 
         def rates(count: int) -> dict[str, Any]:
             percent = _ratio(100 * count, counts["scored_breaths"])
@@ -74,16 +76,16 @@ class Totals:
             "input": source,
             **pipeline.scorer.describe(),
             "population": population,
-            "duration_s": duration_s,
+            "duration_s": pipeline.received / RATE_HZ,
             "scored_s": scored_s,
-            "excluded_s": {label: self._excluded[label] / RATE_HZ for label in EXCLUSIONS},
+            "excluded_s": {label: self._excluded[label] / RATE_HZ for label in (LEFT_OUT if period else EXCLUSIONS)},
             **{name: counts[name] for name in ("breaths", "scored_breaths", "scored_inflations", "efforts")},
             "kinds": {kind: rates(counts[kind]) for kind in KINDS},
             "interactions": {label: rates(counts[f"label {label}"]) for label in self._labels},
             "asynchrony_index_percent": _ratio(100 * counts["asynchronous"], counts["scored_inflations"]),
             "trigger_fault_index_percent": _ratio(100 * counts["trigger_faults"], counts["scored_inflations"]),
             "alarms": {
-                label: {"count": self._alarms[label], "per_hour": _ratio(3600 * self._alarms[label], duration_s)}
+                label: {"count": self._alarms[label], "per_hour": _ratio(3600 * self._alarms[label], watched_s)}
                 for label in ALARMS
             },
             "mechanics": describe_mechanics(pipeline.scorer.options.weight_kg, pipeline.scorer.options.tube_mm),

@@ -1,10 +1,10 @@
 from .acceleration import split_acceleration as split_acceleration
-from .alarms import audit_alarms as audit_alarms
+from .alarms_analysis import audit_alarms as audit_alarms
 from .gases import aggregate_before as aggregate_before
-from .gases import audit_gases as audit_gases
+from .gases_analysis import audit_gases as audit_gases
 from .options import GivenSettings as GivenSettings
 from .parts import audit_result as audit_result
-from .transport import audit_transport as audit_transport
 from .transport import loop_irregularity as loop_irregularity
+from .transport_analysis import audit_transport as audit_transport
 from .ventilation import Ventilation as Ventilation
-from .volume import audit_volume as audit_volume
+from .volume_analysis import audit_volume as audit_volume

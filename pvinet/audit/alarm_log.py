@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from pvinet.audit.presenting import percent
-from pvinet.audit.ventilation import in_force, reading_interval_s
+from pvinet.audit.ventilation import in_force, percent, reading_interval_s
 from pvinet.ventilator_log import VentilatorLog
 
 PAIRED, NO_END, OPEN, NO_START = "paired", "no end", "open when logging stopped", "no start"

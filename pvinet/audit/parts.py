@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from pvinet.audit.alarms import audit_alarms
+from pvinet.audit.alarms_analysis import audit_alarms
 from pvinet.audit.clocks import counted_from
 from pvinet.audit.options import GivenSettings
 from pvinet.audit.ventilation import Ventilation
-from pvinet.audit.volume import audit_volume
+from pvinet.audit.volume_analysis import audit_volume
 from pvinet.errors import PvinetError
 from pvinet.io import open_recording, read_log
 from pvinet.io.table.header import NoSamplesError

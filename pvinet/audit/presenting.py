@@ -61,12 +61,6 @@ def counted(number: float, noun: str, plural: str = "") -> str:
     return f"{number:,.0f} {noun if number == 1 else plural or noun + 's'}"
 
 
-def percent(chosen: pd.Series, among: pd.Series) -> float:
-    """The share of `chosen` in the rows where `among` has a value."""
-    known = among.notna()
-    return float(100 * chosen[known].mean()) if known.any() else math.nan
-
-
 @dataclass(frozen=True)
 class TimeAxis:
     """Minutes or hours from the start, as suits a span of time."""

@@ -1,5 +1,6 @@
 """One table of readings with the settings in force, whether they come from a ventilator's log or from waveforms."""
 
+import math
 from dataclasses import asdict, dataclass, field
 from datetime import datetime
 from functools import cached_property
@@ -100,6 +101,12 @@ class Ventilation:
         settings.loc[modes["volume_guarantee"].eq(False), ["vt_target_ml", "pmax_mbar"]] = np.nan
         given = {name: float(value) for name, value in asdict(self.given).items() if value is not None}
         return settings.assign(**given).add_prefix("set_").assign(mode=modes["mode"].astype(object).fillna(""))
+
+
+def percent(chosen: pd.Series, among: pd.Series) -> float:
+    """The share of `chosen` in the rows where `among` has a value."""
+    known = among.notna()
+    return float(100 * chosen[known].mean()) if known.any() else math.nan
 
 
 def in_force(changes: pd.DataFrame, time_s: pd.Series) -> pd.DataFrame:

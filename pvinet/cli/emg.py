@@ -10,7 +10,6 @@ import typer
 
 from pvinet.cli.analyses import Out, deliver, protect
 from pvinet.errors import PvinetError
-from pvinet.io.writing.files import as_cell, replacing
 from pvinet.options import ReadOptions, check_choice
 from rulebased.labels import POPULATIONS
 
@@ -72,6 +71,8 @@ def _is_ours(manifest: Path) -> bool:
 
 
 def _write_manifest(manifest: Path, recording: Path, patient: str, population: str) -> None:
+    from pvinet.io.writing.files import as_cell, replacing
+
     source = recording.expanduser().resolve()
     # On Windows there is no relative path from one drive to another.
     if source.drive == manifest.resolve().drive:

@@ -8,7 +8,6 @@ import typer
 
 from pvinet.cli.analyses import deliver
 from pvinet.errors import PvinetError
-from pvinet.io.writing.files import as_cell
 
 
 def variability(
@@ -23,6 +22,7 @@ def variability(
     import pandas as pd
 
     from pvinet.io import parse_numbers, read_table
+    from pvinet.io.writing.files import as_cell
     from pvinet.physiology.variability import measure_variability
 
     cells = read_table(table, expected=[column, "start_s", "end_s"])

@@ -14,4 +14,6 @@ from pvinet.resources import VERSION
 
 __version__ = VERSION
 # The names are listed in `__init__.pyi`, and imported on first use.
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)
+# Without the modules: a star import must not hide the standard `io`.
+__all__ = ["PvinetError", "Recording", "Result", "Stream", "Update", "example_path", "load", "read", "score"]

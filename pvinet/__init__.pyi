@@ -1,3 +1,11 @@
+from . import annotated_set as annotated_set
+from . import audit as audit
+from . import evaluation as evaluation
+from . import exports as exports
+from . import io as io
+from . import labelling as labelling
+from . import physiology as physiology
+from . import ventilator_log as ventilator_log
 from .errors import PvinetError as PvinetError
 from .io import read as read
 from .recording import Recording as Recording

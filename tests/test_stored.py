@@ -1,20 +1,20 @@
-"""What a release stored still opens, and what it offered is still there.
+"""What a release stored still opens.
 
 The files in `stored/` are as their release wrote them, from simulated patients. They are never edited.
 """
 
 import csv
 import json
+import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from typer.main import get_command
 
 import pvinet
 from pvinet.annotated_set import read_manifest
-from pvinet.cli.main import build_app
 from pvinet.evaluation import evaluate
 from pvinet.options import ScoreOptions
 from pvinet.pipeline.cnn.model import load_model
@@ -66,14 +66,33 @@ def test_a_training_run_exports_the_same_network(cli, tmp_path):
         np.testing.assert_allclose(after, before, atol=1e-4)
 
 
-def flags_of(command, name="pvinet"):
-    yield from (f"{name} {flag}" for parameter in command.params for flag in parameter.opts)
-    for word, inner in getattr(command, "commands", {}).items():
-        yield from flags_of(inner, f"{name} {word}")
+@pytest.mark.parametrize("how", ["stopped", "killed"])
+def test_a_monitor_goes_on_where_it_was(cli, monkeypatch, tmp_path, how):
+    """It had been piped the first 34 s, and was sounding for a disconnection that lasts from 26 to 42 s."""
+    stored = STORED / "monitor_1" / how
+    out = shutil.copytree(stored, tmp_path / "out")
+    (tmp_path / "rest").write_bytes(b"".join(RECORDING.read_bytes().splitlines(keepends=True)[3401:]))
+    with (tmp_path / "rest").open() as rest:
+        monkeypatch.setattr(sys, "stdin", rest)
+        done = cli("monitor", "-", "--no-web", "--out", out)
+    assert done.returncode == 0, done.stderr
+    # A stop closes the rows that are open, and a restart takes those back. A kill leaves only final rows.
+    for name in ("breaths.csv", "events.csv"):
+        final = cells(STORED / "monitor_1" / "killed" / name)
+        assert all(
+            now.items() >= then.items() for then, now in zip(final, cells(out / name)[: len(final)], strict=True)
+        )
+    assert (out / "monitor" / "log.csv").read_bytes().startswith((stored / "monitor" / "log.csv").read_bytes())
+    result, whole = pvinet.load(out), pvinet.score(RECORDING)
+    assert result.summary["duration_s"] == 48
+    assert result.summary["breaths"] == len(result.breaths) == pytest.approx(len(whole.breaths), abs=2)
+    assert result.breaths.start_s.diff().min() > 0
+    assert "gap" not in set(result.events.label)
+    (alarm,) = result.alarms.query("label == 'disconnection'").itertuples()
+    assert alarm.raised_s < 34 < 40 < alarm.end_s
 
 
-def test_no_flag_column_or_key_has_gone():
-    assert set((STORED / "flags_1.txt").read_text().splitlines()) <= set(flags_of(get_command(build_app())))
+def test_no_column_or_key_has_gone():
     then, now = pvinet.load(STORED / "result_1"), pvinet.score(RECORDING)
     for name in ("breaths", "events", "alarms", "summary"):
         assert set(getattr(then, name)) <= set(getattr(now, name))

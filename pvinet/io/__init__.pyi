@@ -1,3 +1,4 @@
+from . import live as live
 from .finding import find_recordings as find_recordings
 from .reading import open_recording as open_recording
 from .reading import read as read

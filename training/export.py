@@ -52,7 +52,7 @@ def export(network: Network, info: ModelInfo, path: Path) -> float:
         torch.onnx.export(
             streaming,
             (steps, *memory),
-            written,
+            written,  # type: ignore[arg-type]  # the tracing exporter takes a buffer
             input_names=["steps", *(f"memory_{i}" for i in range(len(memory)))],
             output_names=["step_logits", "frame_logits", *(f"next_memory_{i}" for i in range(len(memory)))],
             dynamic_axes={"steps": {0: "steps"}, "step_logits": {0: "steps"}, "frame_logits": {0: "frames"}},

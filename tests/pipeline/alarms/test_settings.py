@@ -4,7 +4,7 @@ import pytest
 import pvinet
 from pvinet.errors import PvinetError
 from pvinet.pipeline.alarms.settings import load_alarm_settings
-from tests.alarms.splices import RATE, alarms_of, splice, ventilate
+from tests.pipeline.alarms.splices import RATE, alarms_of, splice, ventilate
 
 DISCONNECTED = splice(ventilate(90), "open, no flow", 40, 80)
 

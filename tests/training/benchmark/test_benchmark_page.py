@@ -79,7 +79,7 @@ def test_a_part_kept_by_a_newer_release_is_refused(tmp_path):
 
 def test_the_manual_has_the_pages_of_its_kept_results(tmp_path):
     """If not, run `pvinet benchmark --pages-only --out docs`."""
-    docs = Path(__file__).parents[2] / "docs"
+    docs = Path(__file__).parents[3] / "docs"
     with pytest.raises(PvinetError, match="holds no results"):
         benchmark(out=tmp_path, pages_only=True)
     shutil.copytree(docs / "benchmark", tmp_path / "benchmark", ignore=shutil.ignore_patterns("*.md"))

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 import pytest
 
 from serving.batch import runners
-from tests.batch import faults
+from tests.serving.batch import faults
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the tests send POSIX signals")
 PATIENCE_S = 180

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pvinet
-from tests.alarms.splices import DEADLINE_S, EDITS, RATE, alarms_of, oscillate, splice, ventilate
+from tests.pipeline.alarms.splices import DEADLINE_S, EDITS, RATE, alarms_of, oscillate, splice, ventilate
 
 both_detectors = pytest.mark.parametrize("detector", ["cnn", "rules"])
 INFANT = ventilate(330, effort=4)

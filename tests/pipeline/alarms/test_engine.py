@@ -12,7 +12,7 @@ from pvinet.pipeline.detector import Window
 from pvinet.pipeline.stretch import Piece
 from rulebased.cycles import ARTEFACT, CONDITION_MARKS, HFOV, MARK_TYPE
 from rulebased.labels import INTERACTIONS
-from tests.alarms.splices import DEADLINE_S, EDITS, RATE, splice, ventilate
+from tests.pipeline.alarms.splices import DEADLINE_S, EDITS, RATE, splice, ventilate
 
 DEFAULTS = load_alarm_settings()
 URGENT_EDITS = [edit for edit, (label, _) in EDITS.items() if label in ("disconnection", "obstruction")]

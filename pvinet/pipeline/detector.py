@@ -30,7 +30,7 @@ class Findings(NamedTuple):
     flagged: np.ndarray  # spans by labels, bool
     evidence: np.ndarray  # spans by labels by (start, end), inside the span; read only where flagged
     effort: np.ndarray  # float64 logit per sample, from the first span's start to the last one's end
-    muscle_pressure: Callable[[], np.ndarray]  # mbar for the same samples, positive in an effort; only plots ask
+    muscle_pressure: Callable[[], np.ndarray]  # mbar for the same samples, positive in an effort
 
 
 class Detector(Protocol):

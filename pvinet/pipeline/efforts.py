@@ -15,12 +15,17 @@ _KINDS = np.array(KINDS, object)
 _TRIGGERED, _BACKUP, _UNASSISTED = map(KINDS.index, ("triggered", "backup", "unassisted"))
 
 
+def effort_lengths(population: str) -> tuple[int, int]:
+    """In samples: the shortest effort, and the longest break within one."""
+    per_s = TEMPO[population] * RATE_HZ
+    return round(_SHORTEST_EFFORT_S * per_s), round(_EFFORT_BREAK_S * per_s)
+
+
 class EffortTrack:
     """Efforts are rows of `RunFinder`, with positions in samples from the stretch's start."""
 
     def __init__(self, population: str) -> None:
-        per_s = TEMPO[population] * RATE_HZ
-        self._finder = RunFinder(round(_SHORTEST_EFFORT_S * per_s), round(_EFFORT_BREAK_S * per_s))
+        self._finder = RunFinder(*effort_lengths(population))
         # Those that the latest `push` ended, and the one before, which may still have triggered the next cycle.
         self._ended = self._earlier = np.empty((0, len(RUN_COLUMNS)))
 

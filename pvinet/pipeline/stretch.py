@@ -13,6 +13,7 @@ from pvinet.pipeline.events import SHORTEST_ARTEFACT_S, EventLog
 from pvinet.pipeline.mechanics import MechanicsEstimator
 from pvinet.pipeline.piece import Piece
 from pvinet.pipeline.scorer import Scorer
+from pvinet.pipeline.strength import Strength
 from pvinet.tables import Table
 from rulebased import cycles
 from rulebased.cycles import ARTEFACT, DECIDED, DROP, END, HFOV, INSPIRATION_END, RISE, START
@@ -22,7 +23,7 @@ from rulebased.labels import NEED_INFLATION, RATE_HZ
 from rulebased.thresholds import THRESHOLDS
 
 # Beyond these (mbar, L/min) neither detector has been developed, so the signal is marked as artefact.
-_PRESSURE_RANGE = (-25.0, 90.0)
+_PRESSURE_RANGE = (-60.0, 90.0)
 _LARGEST_FLOW = {"neonatal": 35.0, "adult": 320.0}
 
 _NEED_WHOLE_INFLATION = ("false_trigger", "early_cycling", "expiratory_work", "work_shifting")
@@ -39,6 +40,7 @@ class Stretch:
         self._measurer = Measurer(population)
         self._mechanics = MechanicsEstimator(population, scorer.options.weight_kg, scorer.options.tube_mm)
         self._efforts = EffortTrack(population)
+        self._strength = Strength(population)
         self._log = EventLog(population, scorer.labels, origin)
         self._window = Window(0, np.empty(0), np.empty(0), np.empty(0, cycles.MARK_TYPE))
         self._spans = np.empty((0, DECIDED + 1), np.int64)
@@ -103,6 +105,7 @@ class Stretch:
         findings = _masked(findings, rows, (assisted[:, None] | self._needs_no_inflation) & ~artefact[:, None])
         breaths = self._breaths(window, local[rows], findings, artefact)
         breaths |= self._mechanics.measure(window, local[rows], findings.effort, first, breaths)
+        breaths |= self._strength.measure(effort, findings.muscle_pressure(), spans, breaths)
 
         self._log.add_inflations(spans[rows, RISE : DROP + 1][assisted], findings.confidence[assisted])
         self._log.add_interactions(findings.evidence + start, findings.flagged, findings.probability)

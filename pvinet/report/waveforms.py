@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from pvinet import style
 from pvinet.errors import PvinetError
 from pvinet.options import ScoreOptions
+from pvinet.pipeline.cnn.heads import SAMPLES_PER_STEP, STEPS_PER_FRAME
 from pvinet.pipeline.offline import muscle_pressure
 from pvinet.pipeline.scorer import Scorer
 from pvinet.report import words
@@ -68,11 +69,14 @@ def estimate_effort(result: Scored, excerpt: Excerpt, scorer: Scorer | None) -> 
     effort = np.full(len(excerpt.flow), np.nan)
     if scorer is None or not len(effort):
         return effort
+    per_frame = STEPS_PER_FRAME * SAMPLES_PER_STEP[result.summary["population"]]
     for first, last in runs(np.isfinite(excerpt.pressure + excerpt.flow)):
         part = slice(first, last)
         found = muscle_pressure(excerpt.pressure[part], excerpt.flow[part], scorer, result.summary["population"])
         if len(found) == last - first:
-            effort[part] = found
+            # The network gives one value a frame. A mean over a frame joins those by lines.
+            padded = np.pad(found, per_frame // 2, "edge")
+            effort[part] = np.convolve(padded, np.full(per_frame, 1 / per_frame), "valid")
     events = events_in(result, (excerpt.start / RATE_HZ, excerpt.time_s[-1]))
     for start_s, end_s in spans_of(events, *EXCLUSIONS):
         effort[excerpt.within(start_s, end_s)] = np.nan

@@ -1,6 +1,6 @@
 """Accuracy on real ventilators. The recordings are not ours to pass on, so this part shows numbers and no waveform."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ from pvinet.io.annotations import spans_to_table
 from pvinet.options import ScoreOptions
 from rulebased.intervals import runs
 from rulebased.labels import INTERACTIONS
-from training.benchmark import double_triggers, peer
+from training.benchmark import double_triggers, peer, real_lungs
 from training.benchmark.cases import CNN, RULES, Case, detector, evaluate_cases, real_case
 from training.benchmark.section import Section, Settings
 from training.benchmark.targets import Target, above, at_least, at_most, f1_cell, figure_of, targets_table
@@ -34,6 +34,21 @@ class _Set(NamedTuple):
 
 
 _SETS = {
+    real_lungs.OESOPHAGEAL: _Set(
+        (),
+        "in vivo, one subject of adult size",
+        "a rule on oesophageal pressure",
+        "github.com/yu-hao123/pandora",
+    ),
+    real_lungs.ANAESTHESIA: _Set(
+        (),
+        "clinical, one anaesthetised adult on a Dräger machine",
+        "nobody; taken to be passive",
+        "Johannes Enevoldsen, github.com/JohannesNE/waveformtools",
+    ),
+    real_lungs.HARD: _Set(
+        (), "clinical, five adults on a PB-840", "the ventilator", "UC Davis, github.com/hahnicity/ventmode"
+    ),
     "pb840_breaths": _Set(
         ("breath",), "clinical, adults on a PB-840", "the ventilator", "UC Davis, github.com/hahnicity/ventmode"
     ),
@@ -74,6 +89,30 @@ Each file is scored as it is, with default options and no context. A label is fo
 An extra is an interaction that the figure's panel does not name, counted once per file; as only positives are \
 labelled, it need not be wrong. `pvinet evaluate` is stricter, and wants each label on the very cycle that holds most \
 of the labelled span: by that rule the CNN finds {strict}. These breaths are far too few for a claim of accuracy."""
+
+_LUNGS_METHOD = """\
+Efforts in `oesophageal` are paired one to one by overlap with dips of 5 cmH2O or more; a finding on a smaller dip \
+counts neither way. `effort_peak_mbar` is that of the cycle which holds the true peak, and 0 where the effort was \
+missed. A stacked pair is flagged if both of its inflations are found and flagged. Breath F1 in `pb840_hard` leaves out \
+the time that the detector itself excluded, so the share of breaths that this hides is given too. For dropped rows, the \
+first four minutes of each `pb840_breaths` patient and 20 simulated newborns lose their first one to four rows; a breath \
+has changed if it is gone or has another kind or flag, and the worst of the four counts."""
+
+# By their names in `real_lungs.figures`: title and digits.
+_LUNG_FIGURES = {
+    "passive_efforts_per_100": ("`oesophageal/passive`: efforts per 100 inflations", 1),
+    "anaesthesia_efforts_per_100": ("`anaesthesia`: efforts per 100 inflations", 1),
+    "oesophageal_f1": ("`oesophageal`: effort F1 by overlap", 3),
+    "oesophageal_missed": ("`oesophageal`: efforts missed", 0),
+    "oesophageal_false": ("`oesophageal`: false efforts", 0),
+    "stacked_flagged_percent": ("`pb840_hard`: stacked pairs flagged in starved volume control (%)", 0),
+    "hard_breath_f1": ("`pb840_hard`: breath F1 outside artefact", 3),
+    "hard_excluded_percent": ("`pb840_hard`: breaths in artefact, without suction (%)", 1),
+    "suction_artefact_percent": ("`pb840_hard/suction`: time marked artefact (%)", 0),
+    "suction_multiple_triggers": ("`pb840_hard/suction`: cycles flagged `multiple_trigger`", 0),
+    "adults_changed_percent": ("Dropped rows: breaths changed, clinical adults (%)", 1),
+    "infants_changed_percent": ("Dropped rows: breaths changed, simulated newborns (%)", 1),
+}
 
 
 class Example(NamedTuple):
@@ -147,12 +186,18 @@ def run(settings: Settings) -> Section:
     examples = {name: measure_examples(data, name, settings.model) for name in (CNN, RULES)}
     totals = {name: example_totals(own) for name, own in examples.items()}
     doubles = double_triggers.review(cases[DOUBLES], found[DOUBLES])
+    lungs = {name: real_lungs.figures(data, name, settings.model, settings.quick) for name in (CNN, RULES)}
     sources = [(f"`{name}`", *about[1:]) for name, about in _SETS.items()]
     parts = [
         _METHOD,
         table(("Set", "Data", "Labelled by", "Source"), sources, 4),
         "### Targets",
-        targets_table(_targets(found, totals[CNN])),
+        targets_table([*_lung_targets(lungs), *_targets(found, totals[CNN])]),
+        "### Living lungs and hard recordings",
+        _LUNGS_METHOD,
+        _lungs_table(lungs),
+        "### The strength of efforts",
+        _strength_table(lungs),
         "### Breaths, inflations, efforts and double triggers",
         _scores_table(found),
         peer_note,
@@ -169,6 +214,7 @@ def run(settings: Settings) -> Section:
         for label in _SETS[set_name].classes
     }
     metrics |= {f"{EXAMPLES}/{name}/{key}": n for name, own in totals.items() for key, n in own._asdict().items()}
+    metrics |= {f"lungs/{name}/{key}": value for name, own in lungs.items() for key, value in own.items()}
     return Section(
         "Accuracy on real ventilators", "\n\n".join(parts), metrics, {}, {double_triggers.FIGURE: doubles.figure}
     )
@@ -204,9 +250,10 @@ def _targets(found: dict[str, dict[str, Evaluation]], examples: ExampleTotals) -
     )
     doubles = figure_of(found[DOUBLES][CNN], "multiple_trigger")
     return [
-        at_least("`pb840_breaths`: breath F1, CNN", breaths[CNN], 0.985),
+        at_least("`pb840_breaths`: breath F1, CNN", breaths[CNN], 0.995),
+        at_least("`pb840_breaths`: breath F1 of the CNN, less the rules'", breaths[CNN] - breaths[RULES], 0),
         at_least("`pb840_breaths`: breath F1, rules", breaths[RULES], 0.96),
-        at_least("`bench_efforts`: effort F1, CNN", efforts[CNN], 0.95),
+        at_least("`bench_efforts`: effort F1, CNN", efforts[CNN], 0.97),
         above("`bench_efforts`: effort F1, CNN", efforts[CNN], "the rules", efforts[RULES]),
         at_least("`pb840_double_trigger`: `multiple_trigger` F1, CNN", doubles, 0.85),
         at_least(f"`{EXAMPLES}`: labels found of {examples.labels}, CNN", examples.found, 10, 0),
@@ -218,6 +265,46 @@ def _targets(found: dict[str, dict[str, Evaluation]], examples: ExampleTotals) -
         ),
         at_most(f"`{EXAMPLES}`: extra labels, CNN", examples.extra, 10, 0),
     ]
+
+
+def _lung_targets(lungs: dict[str, real_lungs.Figures]) -> list[Target]:
+    def target(compare: Callable[[str, float, float, int], Target], key: str, goal: float, name: str = CNN) -> Target:
+        title, digits = _LUNG_FIGURES[key]
+        return compare(f"{title}, {name.replace(RULES, 'rules')}", lungs[name][key], goal, digits)
+
+    f1 = {name: own["oesophageal_f1"] for name, own in lungs.items()}
+    return [
+        target(at_most, "passive_efforts_per_100", 5),
+        target(at_most, "anaesthesia_efforts_per_100", 10),
+        target(at_least, "oesophageal_f1", 0.92),
+        above("`oesophageal`: effort F1 by overlap, CNN", f1[CNN], "the rules", f1[RULES]),
+        at_least("`oesophageal`: r of `effort_peak_mbar`, CNN", lungs[CNN]["oesophageal_peak_r"], 0.85),
+        target(at_least, "stacked_flagged_percent", 90),
+        target(at_least, "stacked_flagged_percent", 90, RULES),
+        target(at_least, "hard_breath_f1", 0.95),
+        target(at_most, "adults_changed_percent", 2),
+        target(at_most, "infants_changed_percent", 2),
+    ]
+
+
+def _lungs_table(lungs: dict[str, real_lungs.Figures]) -> str:
+    rows = [
+        (title, *(number(own[key], digits) for own in lungs.values())) for key, (title, digits) in _LUNG_FIGURES.items()
+    ]
+    return table(("Figure", *lungs), rows)
+
+
+def _strength_table(lungs: dict[str, real_lungs.Figures]) -> str:
+    rows = [
+        (
+            *(title, name, number(own[f"{key}_efforts"], 0), number(own[f"{key}_peak_r"], 2)),
+            number(own[f"{key}_peak_bias_mbar"], 1),
+            " to ".join(number(own[f"{key}_peak_{limit}_mbar"], 1) for limit in ("low", "high")),
+        )
+        for key, title in (("oesophageal", "the depth of oesophageal dips"), ("bench", "`bench_efforts`' `pmus`"))
+        for name, own in lungs.items()
+    ]
+    return table(("`effort_peak_mbar` against", "Method", "Efforts", "r", "Bias (mbar)", "95% limits (mbar)"), rows, 2)
 
 
 def _scores_table(found: dict[str, dict[str, Evaluation]]) -> str:

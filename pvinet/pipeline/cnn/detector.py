@@ -83,8 +83,8 @@ class CnnDetector:
         )
 
         def muscle_pressure() -> np.ndarray:
-            centres = (np.arange(len(frames)) + 0.5) * self._per_frame
-            return np.interp(np.arange(start, end), centres, heads.MUSCLE_SCALE_MBAR * np.sinh(frames[:, 0]))
+            # Held through each frame: its neighbours may not be at hand, so a line between them would hang on chunks.
+            return (heads.MUSCLE_SCALE_MBAR * np.sinh(frames[:, 0].astype(float))).repeat(self._per_frame)[start:end]
 
         effort = steps[:, heads.EFFORT].repeat(self._per_step)[start:end].astype(float)
         return Findings(

@@ -18,8 +18,9 @@ START, END, RISE, DROP, INSPIRATION_END, DECIDED = range(6)
 
 # Adults do everything more slowly. The times below are for newborns, and are multiplied by this.
 TEMPO = {"neonatal": 1.0, "adult": 2.5}
-# A break in a mark this short is noise: no ventilator starts again so soon after cycling.
+# A break in a mark this short is noise, unless it parts two inflations that each last the second time: a stacked pair.
 _BREAK_S = 0.025
+_WHOLE_INFLATION_S = 0.12
 _SHORTEST_INFLATION_S = 0.04
 _SHORTEST_UNASSISTED_S = 0.1
 # Inward flow for longer than this before an inflation is a leak or an offset, not the start of its cycle.
@@ -31,16 +32,21 @@ _OSCILLATION_BREAK = RATE_HZ // 2
 _SHORTEST_SPAN = round(_SHORTEST_INFLATION_S * RATE_HZ)
 
 _AT, _INWARD_SINCE, _RUN_KIND, _RUN_START, _RUN_LAST, _RUN_LEAD, _CONFIRMED, _QUIET_UNTIL = range(5, 13)
+# Where the open inflation had a short break and went on, while it is unknown for how long; otherwise -1.
+_BROKE, _RESUMED = 13, 14
 
 
 class CycleFinder:
     """Finds spans in a stream of marks. Positions count from the first mark."""
 
     def __init__(self, population: str) -> None:
-        seconds = (_BREAK_S, _SHORTEST_INFLATION_S, _SHORTEST_UNASSISTED_S, _LONGEST_LEAD_S, LONGEST_SPAN_S)
+        seconds = (
+            *(_BREAK_S, _WHOLE_INFLATION_S, _SHORTEST_INFLATION_S, _SHORTEST_UNASSISTED_S),
+            *(_LONGEST_LEAD_S, LONGEST_SPAN_S),
+        )
         self._lengths = np.rint(np.array(seconds) * TEMPO[population] * RATE_HZ).astype(np.int64)
         # The open span in its first five places, then the mark that is being followed.
-        self._state = np.array([0, 0, -1, -1, -1, 0, -1, 0, 0, -1, 0, 0, 0])
+        self._state = np.array([0, 0, -1, -1, -1, 0, -1, 0, 0, -1, 0, 0, 0, -1, -1])
 
     def push(self, marks: np.ndarray) -> np.ndarray:
         """The spans that these marks complete."""
@@ -56,7 +62,7 @@ class CycleFinder:
 
 @kernel
 def _scan(marks: np.ndarray, state: np.ndarray, lengths: np.ndarray, spans: np.ndarray) -> int:
-    longest_break, shortest_inflation, shortest_unassisted, longest_lead, longest_span = lengths
+    longest_break, whole, shortest_inflation, shortest_unassisted, longest_lead, longest_span = lengths
     count, first = 0, state[_AT]
     for index in range(len(marks)):
         at, mark = first + index, marks[index]
@@ -67,7 +73,14 @@ def _scan(marks: np.ndarray, state: np.ndarray, lengths: np.ndarray, spans: np.n
             if kind != state[_RUN_KIND] or at - state[_RUN_LAST] > longest_break + 1:
                 lead = state[_INWARD_SINCE] if state[_INWARD_SINCE] >= 0 else at
                 state[_RUN_KIND], state[_RUN_START], state[_CONFIRMED] = kind, at, 0
-                state[_RUN_LEAD] = max(lead, at - longest_lead)
+                state[_RUN_LEAD], state[_BROKE] = max(lead, at - longest_lead), -1
+            elif at > state[_RUN_LAST] + 1 and state[_BROKE] < 0 and 0 <= state[RISE] <= state[DROP] - whole:
+                if kind == INFLATION and state[_CONFIRMED]:
+                    state[_BROKE], state[_RESUMED] = state[DROP], at
+            if state[_BROKE] >= 0 and at + 1 - state[_RESUMED] >= whole:
+                state[DROP] = state[INSPIRATION_END] = state[_BROKE]
+                count = _close(state, state[_BROKE], at, spans, count)
+                state[RISE], state[INSPIRATION_END] = state[_RESUMED], at
             state[_RUN_LAST] = at
             shortest = shortest_inflation if kind == INFLATION else shortest_unassisted
             if not state[_CONFIRMED] and at + 1 - state[_RUN_START] >= shortest:
@@ -107,4 +120,5 @@ def _close(state: np.ndarray, end: int, at: int, spans: np.ndarray, count: int) 
         spans[count, END], spans[count, DECIDED] = end, at + 1
         count += 1
     state[START], state[RISE], state[DROP], state[INSPIRATION_END] = end, -1, -1, -1
+    state[_BROKE] = -1
     return count

@@ -1,6 +1,7 @@
 """From marks to cycles, on marks written out by hand, and intervals against plain definitions."""
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -28,6 +29,21 @@ def test_an_inflation_that_lands_in_a_breath_is_the_same_cycle():
 
 def test_stacked_inflations_are_two_cycles_though_flow_never_stops():
     assert spans_of("IIfII.") == [[0, 20, 0, 20, 20], [20, 60, 30, 50, 50]]
+
+
+@pytest.mark.parametrize(
+    ("lengths", "inflations"),
+    [
+        ((30, 1, 30), [[0, 30], [31, 61]]),
+        ((30, 2, 12, 1, 20), [[0, 30], [32, 44], [45, 65]]),
+        ((30, 1, 5), [[0, 36]]),
+        ((5, 1, 30), [[0, 36]]),
+    ],
+)
+def test_a_short_break_parts_only_whole_inflations(lengths, inflations):
+    marks = np.repeat([*np.resize([INFLATION | INWARD, INWARD], len(lengths)), 0], [*lengths, 20]).astype(MARK_TYPE)
+    finder = CycleFinder("neonatal")
+    assert np.concatenate([finder.push(marks), finder.finish()])[:, 2:4].tolist() == inflations
 
 
 def test_a_cycle_is_cut_after_eight_seconds():

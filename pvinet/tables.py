@@ -37,6 +37,7 @@ MECHANICS = (
     "mechanics_error_percent",
     *MECHANICS_FLAGS,
 )
+STRENGTH = ("effort_peak_mbar", "effort_ptp_mbar_s", "stacked_volume_ml")
 
 # From here on Polars repays its start-up.
 _MANY_ROWS = 300
@@ -63,7 +64,7 @@ def empty_table(columns: Iterable[str], flags: Sequence[str] = ()) -> Table:
 def empty_breaths(labels: Sequence[str]) -> Table:
     """The breath table of a detector with these labels."""
     flags = ("artefact", *labels)
-    numbers = (*BREATH_NUMBERS, *flags, *(f"p_{label}" for label in labels), *MECHANICS)
+    numbers = (*BREATH_NUMBERS, *flags, *(f"p_{label}" for label in labels), *MECHANICS, *STRENGTH)
     return empty_table(("start_s", "end_s", "kind", *numbers), flags)
 
 

@@ -74,9 +74,9 @@ def _scan(marks: np.ndarray, state: np.ndarray, lengths: np.ndarray, spans: np.n
                 lead = state[_INWARD_SINCE] if state[_INWARD_SINCE] >= 0 else at
                 state[_RUN_KIND], state[_RUN_START], state[_CONFIRMED] = kind, at, 0
                 state[_RUN_LEAD], state[_BROKE] = max(lead, at - longest_lead), -1
-            elif at > state[_RUN_LAST] + 1 and state[_BROKE] < 0 and 0 <= state[RISE] <= state[DROP] - whole:
-                if kind == INFLATION and state[_CONFIRMED]:
-                    state[_BROKE], state[_RESUMED] = state[DROP], at
+            resumes = kind == INFLATION and state[_CONFIRMED] > 0 and at > state[_RUN_LAST] + 1
+            if resumes and state[_BROKE] < 0 and 0 <= state[RISE] <= state[DROP] - whole:
+                state[_BROKE], state[_RESUMED] = state[DROP], at
             if state[_BROKE] >= 0 and at + 1 - state[_RESUMED] >= whole:
                 state[DROP] = state[INSPIRATION_END] = state[_BROKE]
                 count = _close(state, state[_BROKE], at, spans, count)

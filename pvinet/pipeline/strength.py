@@ -22,7 +22,7 @@ class Strength:
         self._state["shortest"], self._state["longest_break"] = effort_lengths(population)
 
     def measure(self, effort: np.ndarray, muscle_pressure: np.ndarray, spans: np.ndarray, breaths: Table) -> Table:
-        """The columns of `STRENGTH`. The samples cover all `spans`, and `breaths` has a row for each that is a cycle."""
+        """The columns of `STRENGTH`. The samples cover all `spans`, and `breaths` has a row per cycle."""
         out = np.zeros((len(STRENGTH), len(breaths["start_s"]) + 1))
         _weigh(effort, muscle_pressure, spans, self._state, out[0], out[1])
         # Copies, so that the kernel meets one layout of array however many rows there are.
@@ -32,7 +32,9 @@ class Strength:
 
 
 @kernel
-def _weigh(effort: np.ndarray, muscle: np.ndarray, spans: np.ndarray, states: np.ndarray, peaks: np.ndarray, areas: np.ndarray) -> None:
+def _weigh(
+    effort: np.ndarray, muscle: np.ndarray, spans: np.ndarray, states: np.ndarray, peaks: np.ndarray, areas: np.ndarray
+) -> None:
     """An effort that begins in an expiration and lasts into the next cycle belongs to that cycle, which it opened."""
     s, first, cycles = states[0], spans[0, START], 0
     for k in range(len(spans)):

@@ -93,10 +93,10 @@ of the labelled span: by that rule the CNN finds {strict}. These breaths are far
 _LUNGS_METHOD = """\
 Efforts in `oesophageal` are paired one to one by overlap with dips of 5 cmH2O or more; a finding on a smaller dip \
 counts neither way. `effort_peak_mbar` is that of the cycle which holds the true peak, and 0 where the effort was \
-missed. A stacked pair is flagged if both of its inflations are found and flagged. Breath F1 in `pb840_hard` leaves out \
-the time that the detector itself excluded, so the share of breaths that this hides is given too. For dropped rows, the \
-first four minutes of each `pb840_breaths` patient and 20 simulated newborns lose their first one to four rows; a breath \
-has changed if it is gone or has another kind or flag, and the worst of the four counts."""
+missed. A stacked pair is flagged if both of its inflations are found and flagged. Breath F1 in `pb840_hard` leaves \
+out the time that the detector itself excluded, so the share of breaths that this hides is given too. For dropped \
+rows, the first four minutes of each `pb840_breaths` patient and 20 simulated newborns lose their first one to four \
+rows; a breath has changed if it is gone or has another kind or flag, and the worst of the four counts."""
 
 # By their names in `real_lungs.figures`: title and digits.
 _LUNG_FIGURES = {

@@ -95,7 +95,7 @@ def hard_breaths(data: Path, name: str = CNN, model: str | None = None) -> Figur
         matched, counted = matched + 2 * hits, counted + events
         flagged = result.breaths["multiple_trigger"].to_numpy() > 0
         if stem == "suction":
-            found["suction_artefact_percent"] = 100 * np.diff(excluded).sum() * RATE_HZ / len(case.flow)
+            found["suction_artefact_percent"] = 100 * float(np.diff(excluded).sum()) * RATE_HZ / len(case.flow)
             found["suction_multiple_triggers"] = float(flagged.sum())
         else:
             breaths, hidden = breaths + len(true_s), hidden + np.count_nonzero(~shown)

@@ -11,7 +11,7 @@ from pvinet import tables
 from pvinet.evaluation.comparison import TOLERANCE_S
 from pvinet.evaluation.matching import match_onsets, owning_cycles
 from pvinet.evaluation.truth import Truth
-from pvinet.result import Result
+from pvinet.tables import Scored
 from rulebased.labels import INTERACTIONS, KEY_POINTS, KINDS, NEED_INFLATION
 from training.benchmark.cases import Case
 
@@ -21,7 +21,7 @@ _MOMENTS = ["end_s", *(f"{name}_s" for name in KEY_POINTS)]
 # These grow with the infant, so they are also given as shares of the recording's median.
 _SIZES = ["vti_ml", "vte_ml", "pip_mbar", "peak_inspiratory_flow_l_per_min", "peak_expiratory_flow_l_per_min"]
 
-Examples = Sequence[tuple[Case, Result]]
+Examples = Sequence[tuple[Case, Scored]]
 
 
 class Boosting:
@@ -46,7 +46,7 @@ class Boosting:
             self._fitted[label] = model, _best_threshold(checked_flags[:, column], probability)
         self.cycles, self.features = len(features), sum(self._used)
 
-    def relabel(self, results: Sequence[Result]) -> list[Result]:
+    def relabel(self, results: Sequence[Scored]) -> list[Scored]:
         """The rules' results with these interactions in place of theirs."""
         features = np.concatenate([_features(result) for result in results])[:, self._used]
         assisted = np.concatenate([result.breaths["kind"] != "unassisted" for result in results])
@@ -81,7 +81,7 @@ def _examples(examples: Examples) -> tuple[np.ndarray, np.ndarray]:
     return np.concatenate(features), np.concatenate(flags)
 
 
-def _features(result: Result) -> np.ndarray:
+def _features(result: Scored) -> np.ndarray:
     """Every number of the breath table, the timing of the rules' efforts, and the same of both neighbours."""
     breaths = result.breaths
     names = [name for name in breaths if name not in tables.TEXT_COLUMNS]

@@ -13,7 +13,7 @@ from pvinet.io.annotations import intervals_to_table
 from pvinet.options import ScoreOptions
 from pvinet.pipeline.offline import score_in_memory
 from pvinet.recording import Recording
-from pvinet.result import Result
+from pvinet.tables import Scored
 from rulebased.labels import INTERACTIONS, KEY_POINTS, RATE_HZ
 from training.simulator import simulate
 
@@ -41,20 +41,20 @@ class Case:
         return replace(self, pressure=self.pressure[:length], flow=self.flow[:length], truth=truth)
 
 
-Method = Callable[[Case], Result]
+Method = Callable[[Case], Scored]
 
 
 def detector(name: str, model: str | None = None) -> Method:
     """pvinet's `CNN` or `RULES`, told the population and nothing else."""
 
-    def score(case: Case) -> Result:
+    def score(case: Case) -> Scored:
         options = ScoreOptions(name.lower(), model if name == CNN else None, case.population)
         return replace(score_in_memory(Recording.from_arrays(case.pressure, case.flow), options), recording=None)
 
     return score
 
 
-def evaluate_cases(cases: Iterable[Case], results: Iterable[Result]) -> Evaluation:
+def evaluate_cases(cases: Iterable[Case], results: Iterable[Scored]) -> Evaluation:
     pairs = zip(cases, results, strict=True)
     return Evaluation((case.patient, compare(case.truth, result, case.labels)) for case, result in pairs)
 

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from pvinet import tables
-from pvinet.result import Result
+from pvinet.tables import Scored
 from rulebased.labels import KEY_POINTS, RATE_HZ
 from training.benchmark.cases import Case, evaluate_cases
 from training.benchmark.targets import figure_of
@@ -41,7 +41,7 @@ class Ventiliser:
     merge_leak: float = 0.66
     window: int = 3  # samples
 
-    def __call__(self, case: Case) -> Result:
+    def __call__(self, case: Case) -> Scored:
         found = self._breaths(case)
         breaths = pd.DataFrame({f"{name}_s": found[name] / RATE_HZ for name in KEY_POINTS})
         inflated = found["max_pressure"] > float(case.traits["peep_mbar"]) + _INFLATING_MBAR
@@ -51,7 +51,7 @@ class Ventiliser:
         events = edges.set_axis(["start_s", "end_s"], axis=1).assign(label="inflation", confidence=np.nan)
         alarms = tables.to_frame(tables.empty_table(tables.ALARM_COLUMNS))
         summary = {"population": case.population, "duration_s": len(case.flow) / RATE_HZ}
-        return Result(breaths.assign(kind="", artefact=0), events, alarms, summary)
+        return Scored(breaths.assign(kind="", artefact=0), events, alarms, summary)
 
     def describe(self, per_kg: bool) -> str:
         merging = f"merging above {self.merge_leak:.0%} leak" if np.isfinite(self.merge_leak) else "no merging"

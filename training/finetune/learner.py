@@ -56,7 +56,7 @@ class Tuner(Learner):
         self._taught_steps = torch.tensor(steps)
         self._taught_frames = torch.tensor(frames[: start.frame_head.out_features])
 
-    def training_step(self, batches: dict[str, Batch]) -> Tensor:
+    def training_step(self, batches: dict[str, Batch]) -> Tensor:  # type: ignore[override]
         own, simulated = varied(batches["own"]), varied(batches["simulated"])
         outputs = predict(self.network, own)
         # People label whole cycles. The loss on single frames would see only their noes, and lean to no.
@@ -122,7 +122,7 @@ class MixedData(Data):
         super().__init__(simulated, config)
         self.own = own
 
-    def train_dataloader(self) -> dict[str, DataLoader[Batch]]:
+    def train_dataloader(self) -> dict[str, DataLoader[Batch]]:  # type: ignore[override]
         config, epoch = self.config, self.trainer.current_epoch
         batches = config.batches_per_epoch
         own = RandomBatches([self.own], config.batch_frames, batches, config.seed + 1, epoch)

@@ -47,6 +47,7 @@ class Result(Scored):
     def __repr__(self) -> str:
         name, index = self.summary["input"]["name"], self.summary["asynchrony_index_percent"]
         asynchrony = "" if index is None else f", asynchrony index {index:.0f}%"
+        asynchrony += f", trust {self.summary['trust']['level']}" if "trust" in self.summary else ""
         return f"<Result of {name!r}: {len(self.breaths)} breaths{asynchrony}, {len(self.alarms)} alarms>"
 
 

@@ -46,6 +46,8 @@ def score(
 
 def describe(summary: dict[str, Any]) -> str:
     """The summary in a few lines for the terminal."""
+    from pvinet.pipeline.trust.verdict import MEANINGS
+
     kinds = ", ".join(f"{rates['count']:,} {kind}" for kind, rates in summary["kinds"].items())
     excluded = ", ".join(f"{label} {_duration(seconds)}" for label, seconds in summary["excluded_s"].items() if seconds)
     alarms = ", ".join(f"{rates['count']} {label}" for label, rates in summary["alarms"].items() if rates["count"])
@@ -62,12 +64,16 @@ def describe(summary: dict[str, Any]) -> str:
             "no inflations" if index is None else f"{index:.1f}% (trigger faults alone {faults:.1f}%)",
         ),
     ]
+    trust = summary.get("trust", {"level": None, "reasons": []})
+    if level := trust["level"]:
+        rows.append(("Trust", f"{level}: {MEANINGS[level]}"))
+        rows += [("  why", reason) for reason in trust["reasons"]]
     for label, rates in sorted(summary["interactions"].items(), key=lambda item: -item[1]["count"]):
         if rates["count"]:
             rows.append((f"  {label}", f"{rates['percent_of_breaths']:5.1f}% of breaths ({rates['count']:,})"))
     rows.append(("Alarms", alarms or "none"))
     rows += [("Note", note) for note in summary["input"]["notes"]]
-    rows += [("Warning", warning) for warning in summary["warnings"]]
+    rows += [("Warning", warning) for warning in summary["warnings"] if warning not in trust["reasons"]]
     return "\n".join([*(f"{name:<20}{value}" for name, value in rows), "", summary["notice"]])
 
 

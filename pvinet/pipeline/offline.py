@@ -83,8 +83,8 @@ def muscle_pressure(pressure: np.ndarray, flow: np.ndarray, scorer: Scorer, popu
 def _run(
     recording: Recording, scorer: Scorer, take: Callable[[dict[str, Table]], None], edits: Edits | None
 ) -> dict[str, Any]:
-    pipeline, totals = Pipeline(scorer, recording.start_time), Totals(scorer.labels)
     period = edits.period if edits else None
+    pipeline, totals = Pipeline(scorer, recording.start_time, period), Totals(scorer.labels)
     for found, last in _rows(recording, pipeline, period.end_s + _SETTLED_S if period else math.inf):
         rows = edits.apply(found, last) if edits else found
         totals.add(rows)

@@ -6,12 +6,14 @@ import numpy as np
 
 from pvinet import tables
 from pvinet.errors import PvinetError
+from pvinet.io.periods import Period
 from pvinet.pipeline.alarms.engine import AlarmEngine
 from pvinet.pipeline.gaps import Gapless, Part
 from pvinet.pipeline.piece import Piece
 from pvinet.pipeline.population import PopulationGate
 from pvinet.pipeline.scorer import Scorer
 from pvinet.pipeline.stretch import Stretch
+from pvinet.pipeline.trust.sample import SignalSample
 from pvinet.tables import Table
 from rulebased.labels import RATE_HZ
 
@@ -19,8 +21,10 @@ from rulebased.labels import RATE_HZ
 class Pipeline:
     """What is behind `Stream`, with plain tables for results: it cuts the signal at gaps and feeds the alarms."""
 
-    def __init__(self, scorer: Scorer, start_time: datetime | None = None) -> None:
+    def __init__(self, scorer: Scorer, start_time: datetime | None = None, period: Period | None = None) -> None:
         self.scorer, self.start_time = scorer, start_time
+        # The period confines this alone: rows are trimmed to it later.
+        self.sample = SignalSample(period)
         # Samples taken in, missing ones included, and samples that have reached the detector.
         self.received = self._scored = 0
         self._gapless = Gapless()
@@ -104,6 +108,7 @@ class Pipeline:
         else:
             self._end_gap()
             self._stretch = self._stretch or Stretch(self.scorer, population, self._scored)
+            self.sample.push(self._scored, *part.signals)
             self._keep(self._stretch.push(*part.signals))
         self._scored += len(part)
 

@@ -9,14 +9,17 @@ from pvinet.io.periods import Period
 from pvinet.io.writing.results import FORMAT_VERSION
 from pvinet.pipeline.mechanics import describe_mechanics
 from pvinet.pipeline.streaming import Pipeline
+from pvinet.pipeline.trust.doubts import doubts, marked_inflations, too_little
+from pvinet.pipeline.trust.scope import out_of_scope
+from pvinet.pipeline.trust.verdict import verdict
 from pvinet.resources import VERSION
 from pvinet.tables import Table, length
 from rulebased.labels import ALARMS, EXCLUDED, EXCLUSIONS, INTERACTIONS, KINDS, LEFT_OUT, RATE_HZ, TRIGGER_FAULTS
 
 NOTICE = "Research software, not a medical device. Not validated on clinician-labelled neonatal recordings."
 
-# Tidal volumes in mL that do not fit the population. Many of them mean that it was set wrongly.
-_ORDINARY_ML = {"neonatal": (0, 80), "adult": (60, 4000)}
+# The reasons of trust that are also `warnings`: an option or a unit was given wrongly.
+_MISTAKES = ("population", "flow_unit", "pressure_unit")
 
 
 class Totals:
@@ -48,17 +51,24 @@ class Totals:
             "trigger_faults": inflations & np.any([breaths[label] for label in TRIGGER_FAULTS], axis=0),
             **{kind: scored & (breaths["kind"] == kind) for kind in KINDS},
             **{f"label {label}": breaths[label] for label in self._labels},
-            **{
-                f"odd {name}": (breaths["vte_ml"] < low) | (breaths["vte_ml"] > high)
-                for name, (low, high) in _ORDINARY_ML.items()
-            },
+            **marked_inflations(breaths, inflations),
         }
         self._counts.update({name: int(chosen.sum()) for name, chosen in selections.items()})
+
+    def trust(self, pipeline: Pipeline, period: Period | None = None) -> dict[str, Any]:
+        """The summary's entry on how far the rows so far can be trusted."""
+        options, excluded = pipeline.scorer.options, self._excluded
+        signal = _chosen_samples(pipeline, period) - excluded["gap"] - excluded[EXCLUDED]
+        amount = list(too_little(self._counts["scored_inflations"], signal, excluded["artefact"], excluded["hfov"]))
+        # What is left between oscillations says nothing of the patient's size or support.
+        shapes = [] if any(reason.sign == "oscillation" for reason in amount) else pipeline.sample.shapes()
+        scope = out_of_scope(shapes, pipeline.population, options.weight_kg)
+        return verdict([*scope, *amount, *doubts(self._counts, options.detector)])
 
     def summary(self, pipeline: Pipeline, source: dict[str, Any], period: Period | None = None) -> dict[str, Any]:
         """The content of `summary.json`. `source` describes the input."""
         counts, population = self._counts, pipeline.population
-        chosen = round((period.end_s - period.start_s) * RATE_HZ) if period else pipeline.received
+        chosen, trust = _chosen_samples(pipeline, period), self.trust(pipeline, period)
         scored_s = max(chosen - self._excluded.total(), 0) / RATE_HZ
         watched_s = (chosen - self._excluded[EXCLUDED]) / RATE_HZ
 
@@ -66,9 +76,6 @@ class Totals:
             percent = _ratio(100 * count, counts["scored_breaths"])
             return {"count": count, "percent_of_breaths": percent, "per_hour": _ratio(3600 * count, scored_s)}
 
-        warnings = []
-        if counts[f"odd {population}"] > max(0.4 * counts["breaths"], 5):
-            warnings.append(f"Many tidal volumes are not {population}. Check the unit of flow, or set --population.")
         return {
             "format_version": FORMAT_VERSION,
             "pvinet_version": VERSION,
@@ -84,13 +91,20 @@ class Totals:
             "interactions": {label: rates(counts[f"label {label}"]) for label in self._labels},
             "asynchrony_index_percent": _ratio(100 * counts["asynchronous"], counts["scored_inflations"]),
             "trigger_fault_index_percent": _ratio(100 * counts["trigger_faults"], counts["scored_inflations"]),
+            "trust": trust,
             "alarms": {
                 label: {"count": self._alarms[label], "per_hour": _ratio(3600 * self._alarms[label], watched_s)}
                 for label in ALARMS
             },
             "mechanics": describe_mechanics(pipeline.scorer.options.weight_kg, pipeline.scorer.options.tube_mm),
-            "warnings": warnings,
+            "warnings": [
+                text for sign, text in zip(trust["signs"], trust["reasons"], strict=True) if sign in _MISTAKES
+            ],
         }
+
+
+def _chosen_samples(pipeline: Pipeline, period: Period | None) -> int:
+    return round((period.end_s - period.start_s) * RATE_HZ) if period else pipeline.received
 
 
 def _ratio(part: float, whole: float) -> float | None:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from pvinet.pipeline.trust.verdict import MEANINGS, UNSUPPORTED
 from pvinet.report import words
 from pvinet.tables import Scored
 
@@ -15,17 +16,34 @@ _ALL_OF_A_KIND = {
 }
 
 
+def trust_level(summary: dict[str, Any]) -> str | None:
+    """None for a result from before trust was judged."""
+    level: str | None = summary.get("trust", {}).get("level")
+    return level
+
+
+def origin(summary: dict[str, Any]) -> str:
+    """Where the detector's knowledge comes from."""
+    if summary["model"] is None:
+        return "These findings come from rules that were developed on simulated patients."
+    if summary["options"]["model"]:
+        return f"These findings come from the network {summary['model']['name']}, not from the bundled one."
+    return "These findings come from a network that learnt from simulated patients alone."
+
+
 def headline(result: Scored) -> list[tuple[str, str, str]]:
-    """Four figures, each with its name and a line below it."""
+    """Five figures, each with its name and a line below it."""
     summary, alarms = result.summary, result.alarms
     scored = words.percent(100 * summary["scored_s"] / summary["duration_s"]) if summary["duration_s"] else "–"
     rate = f"{60 * summary['scored_breaths'] / summary['scored_s']:.0f} a minute" if summary["scored_s"] >= 10 else ""
     index, high = summary["asynchrony_index_percent"], int((alarms["priority"] == "high").sum())
     faults = f"trigger faults alone {words.percent(summary['trigger_fault_index_percent'])}"
+    level = trust_level(summary)
     return [
         ("Time scored", words.duration(summary["scored_s"]), f"{scored} of the recording"),
         ("Breaths", f"{summary['scored_breaths']:,}", rate),
         ("Asynchrony index", words.percent(index), "no inflation scored" if index is None else faults),
+        ("Trust", level.title(), MEANINGS[level]) if level else ("Trust", "Not judged", "score again for that"),
         ("Alarms", f"{len(alarms):,}", f"{high or 'none'} of high priority" if len(alarms) else "none raised"),
     ]
 
@@ -34,7 +52,9 @@ def findings(result: Scored) -> list[tuple[str, str]]:
     """Sentences, as a lead that can be read alone and the rest."""
     summary = result.summary
     found = [_time(summary)]
-    if summary["scored_breaths"]:
+    if summary["scored_breaths"] and trust_level(summary) == UNSUPPORTED:
+        found.append(("pvinet cannot judge this recording.", "The rest of this report shows what it made of it."))
+    elif summary["scored_breaths"]:
         found += [*_asynchrony(summary), *_commonest(summary), _ventilation(result), *_effort(summary)]
     elif summary["excluded_s"]["hfov"] > summary["excluded_s"]["artefact"]:
         found.append(("No breath could be scored.", "pvinet looks for no breaths or interactions during oscillation."))
@@ -70,8 +90,8 @@ def _asynchrony(summary: dict[str, Any]) -> list[tuple[str, str]]:
     lead = f"{words.percent(index)} of {inflations:,} inflations had an interaction."
     if summary["population"] != "neonatal":
         return [(lead, "This counts cycling and expiratory work too, so it is higher than the usual adult index.")]
-    context = "In 23 ventilated infants whose breaths clinicians labelled, the share averaged 52.5%, from 25% to 87%."
-    return [(lead, f"{context} The adult limit of 10% does not apply.")]
+    context = "That is pvinet's own count, which has not been compared with clinicians' on the same breaths."
+    return [(lead, f"{context} No normal range is known, and the adult limit of 10% does not apply.")]
 
 
 def _commonest(summary: dict[str, Any]) -> list[tuple[str, str]]:

@@ -71,6 +71,8 @@ def _from_tables(result: Scored) -> dict[str, Any]:
         "result": result,
         "summary": summary,
         "headline": findings.headline(result),
+        "origin": findings.origin(summary),
+        "trust": findings.trust_level(summary),
         "findings": findings.findings(result),
         "interactions": findings.ranked(summary),
         "colour": style.interaction_colour,

@@ -13,6 +13,7 @@ import numpy as np
 
 from pvinet.pipeline.alarms import machine, tallies
 from pvinet.pipeline.alarms.conditions import Conditions
+from pvinet.pipeline.alarms.faint import WRONG_UNIT, FaintFlow
 from pvinet.pipeline.alarms.reasons import Moment, reason
 from pvinet.pipeline.alarms.settings import AlarmSettings
 from pvinet.pipeline.alarms.trends import TRENDS, Trends
@@ -48,6 +49,7 @@ class AlarmEngine:
         longest_s = max(self._settings["baseline"]["forget_after_s"], self._settings["signal_lost"]["wait_s"] + 1)
         self._longest_gap = round(longest_s * RATE_HZ)
         self._gap_start: int | None = None
+        self._faint = FaintFlow(population)
         self._forget()
         self._move_to(start)
 
@@ -114,6 +116,7 @@ class AlarmEngine:
             tallies.tally(piece, self._tick_start // TICK, counts)
         if not whole:
             return []
+        self._faint.push(self._tick_start, pressure[:whole], flow[:whole])
         ticks = self._ticker.push(self._tick_start, pressure[:whole], flow[:whole])
         return self._judge(ticks, tallies.prevailing_marks(marks), counts)
 
@@ -145,6 +148,9 @@ class AlarmEngine:
         raised_s = now_s + (0 if alarm == machine.SIGNAL_LOST else DETECTOR_DELAY_S[self._population])
         priority = "high" if alarm == machine.NO_BREATH else self._settings[label]["priority"]
         why = reason(alarm, moment if alarm in TRENDS else moment._replace(held_s=now_s - start_s))
+        if alarm == machine.OBSTRUCTION and self._faint.looks_like_breaths(now_s):
+            label, why = "flow_sensor_fault", WRONG_UNIT
+            priority = self._settings[label]["priority"]
         self._sounding[alarm] = _Episode(round(start_s, 2), round(raised_s, 2), math.nan, label, priority, why)
 
     def _end(self, alarms: list[int], now_s: float) -> list[_Episode]:

@@ -38,7 +38,7 @@ def check_index(
     >>> check_index(result.breaths, sample, INTERACTIONS)["low"]
     0.0
     """
-    classes = [name for name in breaths if f"p_{name}" in breaths]
+    classes = [name for name in breaths if name in INTERACTIONS or f"p_{name}" in breaths]
     checker = Checker(Labeller(annotations, labels, classes), Period.from_summary(period) if period else None)
     checker.add(Verdicts.as_detected(breaths, classes))
     return checker.result()

@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import datetime, timedelta, timezone
+from datetime import UTC, datetime, timedelta, timezone
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
@@ -114,12 +114,16 @@ def parse_time(text: str, start_time: datetime | None, duration_s: float, after_
     return min(moments, key=lambda each: abs(each - duration_s / 2))
 
 
+def check_time(text: str | None) -> None:
+    """Refuse what can be a time in no recording."""
+    if text:
+        parse_time(text, datetime(2000, 1, 1, tzinfo=UTC), 1)
+
+
 def read_exclusions(path: Path, recording: Recording) -> list[Exclusion]:
     """The rows of a table with `start`, `end` and perhaps `reason`. A column `recording` may say whose each row is."""
     exclusions = []
-    for line, cells in exclusion_rows(path).items():
-        if cells.get("recording") and not is_named(recording.path or Path(recording.name), cells["recording"]):
-            continue
+    for line, cells in exclusion_rows(path, recording.path or Path(recording.name)).items():
         try:
             if not (cells["start"] and cells["end"]):
                 raise PvinetError("A time is missing. Give both the start and the end.")
@@ -143,15 +147,20 @@ def write_exclusions(path: Path, exclusions: Iterable[Exclusion]) -> None:
     write_text(path, text.getvalue())
 
 
-def exclusion_rows(path: Path) -> dict[Any, dict[str, str]]:
-    """The cells of a file of exclusions, by line."""
+def exclusion_rows(path: Path, recording: Path | None = None) -> dict[Any, dict[str, str]]:
+    """The cells of a file of exclusions, by line; if a recording is given, only of the rows that hold for it."""
     from pvinet.io import read_table
 
     table = read_table(path, expected=("start", "end", "start_s", "end_s", "reason", "recording"))
     table = table.rename(columns={f"{name}_s": name for name in ("start", "end") if name not in table})
     if "start" not in table or "end" not in table:
         raise PvinetError(f"{path} does not list periods to exclude. Give it the header start,end,reason.")
-    return {line: {str(name): from_cell(cell) for name, cell in row.items()} for line, row in table.iterrows()}
+    rows = {line: {str(name): from_cell(cell) for name, cell in row.items()} for line, row in table.iterrows()}
+    return {
+        line: cells
+        for line, cells in rows.items()
+        if not (recording and cells.get("recording")) or is_named(recording, cells["recording"])
+    }
 
 
 def is_named(path: Path, name: str) -> bool:

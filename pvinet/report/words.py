@@ -1,7 +1,9 @@
 """How the report names things and writes numbers and times."""
 
 import math
+from collections.abc import Mapping
 from datetime import datetime, timedelta
+from typing import Any
 
 from pvinet.tables import Scored
 
@@ -16,7 +18,12 @@ MEANINGS = {
     "expiratory_work": "Expiratory muscles push or brake, so that expiration is not one passive decay.",
     "work_shifting": "The patient does most of the work, and pressure sags during the inflation.",
 }
-_NAMES = {"hfov": "high-frequency oscillation", "gap": "missing signal", "circuit_water": "water in the circuit"}
+_NAMES = {
+    "hfov": "high-frequency oscillation",
+    "gap": "missing signal",
+    "circuit_water": "water in the circuit",
+    "excluded": "excluded time",
+}
 
 
 def name(label: str) -> str:
@@ -44,6 +51,25 @@ def percent(value: float | None) -> str:
     if 0 < value < 0.1 or 99.9 < value < 100:
         return "<0.1%" if value < 1 else ">99.9%"
     return f"{value:.{1 if 0 < value < 9.95 or 99 < value < 100 else 0}f}%"
+
+
+def interval(share: Mapping[str, Any]) -> str:
+    """A checked share with its interval."""
+    return f"{percent(share['percent'])} ({percent(share['low'])} to {percent(share['high'])})"
+
+
+def checked(index: Mapping[str, Any]) -> list[str]:
+    """Sentences on a summary's `checked_index`: what it is, what the detector adds, how to narrow it, and cautions."""
+    low, high, alone = percent(index["low"]), percent(index["high"]), index["labels_alone"]
+    sentences = [
+        f"Checked on {count(index['breaths'], 'random breath')}, the asynchrony index is {percent(index['percent'])} "
+        f"(95% interval {low} to {high}).",
+        f"The detector alone gives {percent(index['model_percent'])}, and the labels alone {interval(alone)}.",
+    ]
+    if goals := [f"±{each['within_points']} with about {each['breaths']:,}" for each in index["more_labels"]]:
+        goals[0] = goals[0].replace(" with", " points with") + " more labels"
+        sentences.append(f"The interval would narrow to {listing(goals)}.")
+    return [*sentences, *index["notes"]]
 
 
 def number(value: float, digits: int = 2) -> str:

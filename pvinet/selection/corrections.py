@@ -14,7 +14,6 @@ from pvinet.evaluation.checked import Checker
 from pvinet.evaluation.matching import holders, merge
 from pvinet.evaluation.verdicts import Labeller, Verdicts
 from pvinet.io.periods import Period
-from pvinet.recording import Recording
 from pvinet.selection.events import cut_out, new_events, spans_of
 from pvinet.tables import Table
 
@@ -29,13 +28,13 @@ def find_entry(path: Path, entries: Sequence[Entry]) -> Entry | None:
     return same[0] if same else next((each for each in namesakes if filecmp.cmp(each.recording, path, False)), None)
 
 
-def entry_for(recording: Recording, manifest: Path) -> Entry:
-    if recording.path is None:
+def entry_for(recording: Path | None, manifest: Path) -> Entry:
+    if recording is None:
         raise PvinetError("Labels belong to a file, but this recording was not read from one. Score its file.")
-    if entry := find_entry(recording.path, read_manifest(manifest, need_recordings=False)):
+    if entry := find_entry(recording, read_manifest(manifest, need_recordings=False)):
         return entry
     raise PvinetError(
-        f"{manifest_path(manifest)} does not list {recording.path}. Give the set in which this recording was "
+        f"{manifest_path(manifest)} does not list {recording}. Give the set in which this recording was "
         "labelled, or correct the path in its column 'recording'."
     )
 

@@ -29,7 +29,7 @@ class Editor:
             self._steps.append(trimmer)
             self._waiting = trimmer.excluded_events()
         if selection.labels:
-            entry = entry_for(recording, selection.labels)
+            entry = entry_for(recording.path, selection.labels)
             self._steps.append(Corrector(entry, recording.duration_s, self.period))
 
     def apply(self, rows: dict[str, Table], last: bool) -> dict[str, Table]:

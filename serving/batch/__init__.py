@@ -1,1 +1,6 @@
 """Scoring a cohort of recordings, on this machine or on a Dask cluster."""
+
+import lazy_loader
+
+# The names are listed in `__init__.pyi`, and imported on first use.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

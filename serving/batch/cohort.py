@@ -1,6 +1,6 @@
 """`cohort.csv`: one row for each recording of a batch."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,21 +16,26 @@ _COPIED = (
 )
 
 
-def cohort_table(entries: Sequence[Entry], outcomes: Sequence[Outcome]) -> pd.DataFrame:
+def cohort_table(entries: Sequence[Entry], outcomes: Mapping[str, Outcome]) -> pd.DataFrame:
     """The rows in the order listed. Cells keep their types, so counts stay whole beside a failed row's blanks."""
     rows = []
-    for entry, outcome in zip(entries, outcomes, strict=True):
-        status = "failed" if outcome.error else "scored"
+    for entry in entries:
+        outcome = outcomes.get(entry.folder_name, Outcome())
+        not_run = "waiting" if entry.included else "left out"
+        status = "failed" if outcome.error else "scored" if outcome.summary else not_run
         own = {"recording": entry.listed, "folder": entry.folder_name, "status": status, "error": outcome.error}
         given = {"weight_kg": entry.scoring.weight_kg, "tube_mm": entry.scoring.tube_mm}
-        rows.append(own | entry.carried | own | given | ({} if outcome.error else _figures(outcome)))
+        rows.append(own | entry.carried | own | given | (_figures(outcome) if outcome.summary else {}))
     return pd.DataFrame(rows, dtype=object)
 
 
-def write_cohort(table: pd.DataFrame, path: Path) -> None:
-    """Write it so that a spreadsheet runs nothing that a file name or a manifest holds."""
+def write_cohort(table: pd.DataFrame, path: Path) -> bool:
+    """Write it so that a spreadsheet runs nothing that a file name or a manifest holds. Says whether it changed."""
     guarded = table.apply(lambda column: column.map(_cell)).rename(columns=as_cell)
-    write_text(path, guarded.to_csv(index=False, lineterminator="\n"))
+    text = guarded.to_csv(index=False, lineterminator="\n")
+    is_changed = not path.is_file() or path.read_bytes() != text.encode()
+    write_text(path, text)
+    return is_changed
 
 
 def _cell(value: object) -> str:
@@ -41,7 +46,7 @@ def _cell(value: object) -> str:
 
 
 def _figures(outcome: Outcome) -> dict[str, Any]:
-    summary = outcome.summary
+    summary, trust = outcome.summary, outcome.summary.get("trust", {})
     row = {"start_time": summary["input"]["start_time"], **{name: summary[name] for name in _COPIED}}
     row |= {f"{label}_s": seconds for label, seconds in summary["excluded_s"].items()}
     for label, rates in (summary["kinds"] | summary["interactions"]).items():
@@ -55,4 +60,17 @@ def _figures(outcome: Outcome) -> dict[str, Any]:
         "detector": summary["options"]["detector"],
         "model_version": summary["model"] and summary["model"]["version"],
         "pvinet_version": summary["pvinet_version"],
+        "trust": trust.get("level"),
+        "trust_reasons": " ".join(trust.get("reasons", [])),
+        **{f"period_{edge}": summary["period"][edge] for edge in ("start_s", "end_s") if "period" in summary},
+        **_checked(summary.get("checked_index")),
     }
+
+
+def _checked(checked: dict[str, Any] | None) -> dict[str, Any]:
+    if not checked:
+        return {}
+    row = {"sampled_breaths": checked["breaths"]}
+    for name, share in {"index": checked, **checked["classes"]}.items():
+        row |= {f"checked_{name}_{part}": share[part] for part in ("percent", "low", "high")}
+    return row

@@ -7,7 +7,7 @@ import dataclasses
 import hashlib
 import json
 import shutil
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 import pvinet
 from pvinet.errors import PvinetError, explain_os_error
 from pvinet.io.writing.files import replacing, write_text
-from pvinet.options import ReadOptions, ScoreOptions
+from pvinet.options import ReadOptions, ScoreOptions, Selection
 
 if TYPE_CHECKING:
     from pvinet.recording import Recording
@@ -39,6 +39,7 @@ class Job:
     folder: Path
     scoring: ScoreOptions
     reading: ReadOptions
+    selection: Selection
     extras: tuple[str, ...]
     # The versions of pvinet and the model, which a cluster's worker must share.
     software: dict[str, str | None]
@@ -54,18 +55,12 @@ class Outcome:
 
 
 def plan_jobs(
-    entries: Sequence["Entry"],
-    out: Path,
-    scoring: ScoreOptions,
-    reading: ReadOptions,
-    report: bool,
-    exports: Sequence[str],
+    entries: Sequence["Entry"], out: Path, scoring: ScoreOptions, report: bool, exports: Sequence[str]
 ) -> list[Job]:
-    """A job for each entry. A bad model or settings file is refused here, once."""
+    """A job for each entry that is included. A bad model or settings file is refused here, once."""
     from pvinet.pipeline.scorer import Scorer
 
     out, model = out.resolve(), Scorer(scoring).model
-    out.mkdir(parents=True, exist_ok=True)
     shared: dict[str, Any] = {name: path.resolve() for name, path in _settings_files(scoring).items()}
     if model is not None and scoring.model is not None:
         shared["model"] = str(model.path.resolve())
@@ -78,9 +73,16 @@ def plan_jobs(
     extras = (*dict.fromkeys(exports), *([_REPORT] if report else []))
     return [
         Job(
-            entry.path, out / entry.folder_name, dataclasses.replace(entry.scoring, **shared), reading, extras, software
+            entry.path,
+            out / entry.folder_name,
+            dataclasses.replace(entry.scoring, **shared),
+            entry.reading,
+            entry.selection,
+            extras,
+            software,
         )
         for entry in entries
+        if entry.included
     ]
 
 
@@ -96,10 +98,10 @@ def finished(job: Job) -> Outcome | None:
         return None
 
 
-def run_job(job: Job) -> Outcome:
+def run_job(job: Job, on_progress: Callable[[float], None] = lambda share: None) -> Outcome:
     """Do what is left to do. A failure is an outcome, so that the other recordings go on."""
     try:
-        return _run(job)
+        return _run(job, on_progress)
     except PvinetError as error:
         return Outcome(error=str(error))
     except OSError as error:
@@ -108,7 +110,7 @@ def run_job(job: Job) -> Outcome:
         return Outcome(error=f"pvinet broke down ({type(error).__name__}: {error}). Please report this.")
 
 
-def _run(job: Job) -> Outcome:
+def _run(job: Job, on_progress: Callable[[float], None]) -> Outcome:
     from pvinet.io import open_recording
     from pvinet.io.writing.folder import whole_result
     from pvinet.report.extras import extra_names, kept_for_extras, write_extras
@@ -123,7 +125,7 @@ def _run(job: Job) -> Outcome:
         fingerprint = _fingerprint(job)
         record = _valid_record(job, fingerprint)
         scored = job.folder if record else draft.folder
-        record = record or _score(job, recording, fingerprint, scored)
+        record = record or _score(job, recording, fingerprint, scored, on_progress)
         for extra in _missing_extras(job, record):
             wanted = (True, []) if extra == _REPORT else (False, [extra])
             record["extras"][extra] = write_extras(recording, scored, *wanted, into=draft.folder)
@@ -132,10 +134,13 @@ def _run(job: Job) -> Outcome:
     return _outcome(job, record)
 
 
-def _score(job: Job, recording: "Recording", fingerprint: dict[str, Any], folder: Path) -> dict[str, Any]:
+def _score(
+    job: Job, recording: "Recording", fingerprint: dict[str, Any], folder: Path, on_progress: Callable[[float], None]
+) -> dict[str, Any]:
     from pvinet.pipeline.offline import score_to_folder
+    from pvinet.selection import edits_for
 
-    score_to_folder(recording, folder, job.scoring, threads=1)
+    score_to_folder(recording, folder, job.scoring, on_progress, threads=1, edits=edits_for(recording, job.selection))
     return {"format_version": FORMAT_VERSION, "of": fingerprint, "medians": _medians(folder), "extras": {}}
 
 
@@ -153,7 +158,27 @@ def _fingerprint(job: Job) -> dict[str, Any]:
     options = dataclasses.asdict(job.scoring) | dataclasses.asdict(job.reading) | job.software
     options |= {name: _digest(path) for name, path in _settings_files(job.scoring).items()}
     files = {path.name: [path.stat().st_size, path.stat().st_mtime_ns, _digest(path)] for path in _files(job.recording)}
-    return {"options": options, "files": files}
+    return {"options": options | _selected(job), "files": files}
+
+
+def _selected(job: Job) -> dict[str, Any]:
+    """Only what bears on this recording, so that labelling or excluding in another does not score it again."""
+    selection = job.selection
+    chosen: dict[str, Any] = {"start": selection.start, "end": selection.end}
+    if selection.exclude:
+        from pvinet.io.periods import exclusion_rows
+
+        chosen["exclude"] = list(exclusion_rows(selection.exclude, job.recording).values())
+    if selection.labels:
+        from pvinet.selection.corrections import entry_for
+
+        entry = entry_for(job.recording, selection.labels)
+        chosen["labels"] = [
+            *entry.labels,
+            entry.labelled_by,
+            hashlib.sha256(entry.annotations.read_bytes()).hexdigest(),
+        ]
+    return {name: value for name, value in chosen.items() if value}
 
 
 def _settings_files(scoring: ScoreOptions) -> dict[str, Path]:

@@ -8,7 +8,7 @@ import sys
 import threading
 from collections import Counter, deque
 from collections.abc import Callable, Generator, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from multiprocessing.connection import Connection, wait
 
 from pvinet.errors import PvinetError
@@ -20,26 +20,34 @@ Outcomes = Generator[tuple[Job, Outcome], None, None]
 _ATTEMPTS = 2
 _CONNECT_S = 10
 _UNWIND_S = 10
+# How often a request to stop is looked for.
+_LOOK_S = 0.2
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "POLARS_MAX_THREADS")
 _DIED = "The worker died each time that it took this recording. If memory ran out, score fewer at once."
 
 
-def run_locally(jobs: Sequence[Job], processes: int | None, work: Callable[[Job], Outcome] = run_job) -> Outcomes:
+def run_locally(
+    jobs: Sequence[Job], processes: int | None, on_progress: Callable[[Job, float], None], stop: threading.Event
+) -> Outcomes:
     """Outcomes as they come. Python's own pools hang or give up all jobs when one process dies, so this has its own."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     waiting, deaths = deque(jobs), Counter[int]()
     idle: list[_Worker] = []
     busy: dict[object, tuple[_Worker, Job]] = {}
     try:
-        while waiting or busy:
+        while (waiting or busy) and not stop.is_set():
             while waiting and len(busy) < (processes or cores):
-                worker, job = idle.pop() if idle else _Worker(work), waiting.popleft()
+                worker, job = idle.pop() if idle else _Worker(), waiting.popleft()
                 busy[worker.pipe] = worker, job
                 with suppress(OSError):  # a dead worker shows when its answer is read
                     worker.pipe.send(job)
-            for pipe in wait([worker.pipe for worker, _ in busy.values()]):
-                worker, job = busy.pop(pipe)
+            for pipe in wait([worker.pipe for worker, _ in busy.values()], _LOOK_S):
+                worker, job = busy[pipe]
                 outcome = worker.answer()
+                if isinstance(outcome, float):
+                    on_progress(job, outcome)
+                    continue
+                del busy[pipe]
                 if outcome is not None:
                     idle.append(worker)
                     yield job, outcome
@@ -57,20 +65,19 @@ def run_locally(jobs: Sequence[Job], processes: int | None, work: Callable[[Job]
 class _Worker:
     """A process that takes one job at a time through a pipe."""
 
-    def __init__(self, work: Callable[[Job], Outcome]) -> None:
+    def __init__(self) -> None:
         context = multiprocessing.get_context("spawn")
         self.pipe, far_end = context.Pipe()
-        self._process = context.Process(target=_serve, args=(far_end, work), daemon=True)
+        self._process = context.Process(target=_serve, args=(far_end,), daemon=True)
         # Ctrl-C is for the parent, which then stops its workers. They inherit this, so it holds while they start.
-        before = signal.signal(signal.SIGINT, signal.SIG_IGN)
-        try:
+        with ExitStack() as stack:
+            if threading.current_thread() is threading.main_thread():  # no other may set a handler
+                stack.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, signal.SIG_IGN))
             self._process.start()
-        finally:
-            signal.signal(signal.SIGINT, before)
         far_end.close()
 
-    def answer(self) -> Outcome | None:
-        """The outcome of its job, or None if it died."""
+    def answer(self) -> Outcome | float | None:
+        """The share of its job that is done, the outcome, or None if it died."""
         try:
             return self.pipe.recv()
         except (EOFError, OSError):
@@ -85,14 +92,14 @@ class _Worker:
         self.pipe.close()
 
 
-def _serve(pipe: Connection, work: Callable[[Job], Outcome]) -> None:
+def _serve(pipe: Connection) -> None:
     os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # on Windows it is not inherited
     signal.signal(signal.SIGTERM, _unwind)
     threading.Thread(target=_end_with_parent, daemon=True).start()
     with suppress(EOFError, OSError):
         while True:
-            pipe.send(work(pipe.recv()))
+            pipe.send(run_job(pipe.recv(), lambda share: pipe.send(float(share))))
 
 
 def _unwind(*_: object) -> None:

@@ -94,7 +94,10 @@ def test_a_cohort_whose_file_names_hold_markup(cli, tmp_path):
         assert page.locator("#recordings a").all_inner_texts() == [f"{MARKUP}.csv"]
         assert page.locator("img").count() == 0
         linked = page.locator("#recordings a").evaluate("link => link.href")
-        assert check_layout(page) == 1
+        assert page.locator(".ranks a").all_inner_texts() == [f"{MARKUP}.csv"]
+        (dot := page.locator(".strips .point").first).hover()
+        assert dot.inner_text().startswith(f"{MARKUP}.csv: ")
+        assert check_layout(page) <= 3
     with open_page(linked) as page:
         assert page.locator("h1").inner_text() == MARKUP
         assert page.title().startswith(MARKUP)

@@ -22,5 +22,5 @@ def record(tmp_path):
 @pytest.fixture
 def batch(cli, tmp_path, monkeypatch):
     """Run `pvinet batch` into the folder `out`. The jobs run in this process, which spares starting others."""
-    monkeypatch.setattr(runners, "run_locally", lambda jobs, processes: ((job, run_job(job)) for job in jobs))
+    monkeypatch.setattr(runners, "run_locally", lambda jobs, *_: ((job, run_job(job)) for job in jobs))
     return lambda *flags, source="in": cli("batch", tmp_path / source, "--out", tmp_path / "out", *flags)

@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 import pvinet
+from pvinet.io.writing.locks import try_lock
 from pvinet.pipeline.cnn.model import load_model
 from serving.batch.listing import folder_names
-from serving.locks import try_lock
 from tests.io import exports
 
 

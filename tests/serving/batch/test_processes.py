@@ -78,7 +78,7 @@ def test_a_dask_cluster_equals_the_local_result_also_when_a_worker_is_killed(tmp
     record("bad.csv").write_text("Dear colleague")
     batch()
     local = files(tmp_path / "out")
-    assert len(local) == 3 * 5 + 2
+    assert len(local) == 3 * 5 + 3
 
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
     with distributed.LocalCluster(n_workers=0, **loopback) as cluster:

@@ -17,5 +17,7 @@ MAX_PACKING_RATIO = 200
 HARMLESS_UNPACKED_BYTES = 16_000_000
 # Workbooks and side tables are read whole. A full sheet of a million rows unpacks to about 250 MB.
 MAX_IN_MEMORY_BYTES = 1_000_000_000
+# One data record of EDF or BDF. The standard advises 61 kB.
+MAX_RECORD_BYTES = 100_000_000
 MAX_TABLE_BYTES = 200_000_000
 MAX_SHEET_CELLS = 30_000_000

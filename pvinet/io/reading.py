@@ -12,12 +12,14 @@ from typing import TYPE_CHECKING, Any
 from pvinet.errors import PvinetError
 from pvinet.io.devices import draeger
 from pvinet.io.devices.fabian import is_fabian_log
+from pvinet.io.devices.vscapture import is_vscapture_file, wave_names
 from pvinet.io.finding import is_candidate, stem
 from pvinet.io.formats import edf, wfdb, workbook
 from pvinet.io.formats.checks import checked
 from pvinet.io.formats.draeger_export import open_parts
 from pvinet.io.formats.opened import Opened
 from pvinet.io.formats.text import open_text
+from pvinet.io.formats.vscapture_folder import open_waves
 from pvinet.io.sources import ZIP, Source, file_source, members, naming
 from pvinet.io.table.cells import shown
 from pvinet.options import ReadOptions
@@ -48,7 +50,7 @@ def read(source: str | os.PathLike[str] | Any, **options: Any) -> Recording:
     """Open a recording: pressure in mbar and flow in L/min, at 100 Hz. Samples are read when they are asked for.
 
     Args:
-        source: A file, a Dräger export's folder, a DataFrame with units in its column names, or an array with a row
+        source: A file, a Dräger or VSCapture folder, a DataFrame with units in its column names, or an array with a row
             for each sample. For two arrays in our units, `Recording.from_arrays` is shorter.
         **options: What the source leaves open, as the fields of `pvinet.options.ReadOptions`: `pressure_column`,
             `flow_column`, `time_column`, `pressure_unit`, `flow_unit`, `time_unit`, `rate_hz`, `inspiration`,
@@ -134,12 +136,25 @@ def _as_recording(
 
 def _open_path(path: Path, options: ReadOptions, waveforms: bool) -> Opened:
     if not path.is_dir() and not _is_archive(path):
+        if any(wave_names([path.name])):
+            return open_waves(members(path.parent), options, waveforms)
         return _open_file(file_source(path), options, waveforms)
     files = members(path)
     if options.sheet is None and draeger.of_kind(files):
         return open_parts(files, options, waveforms)
+    if any(is_vscapture_file(file.name) for file in files):
+        return open_waves(files, options, waveforms)
     if path.is_dir():
-        raise PvinetError("This folder is not a Dräger export. Give one of its files, or use `pvinet batch` for all.")
+        raise PvinetError(
+            "This folder is neither a Dräger export nor a VSCapture recording. "
+            + ("Give one of its files, or use `pvinet batch` for all." if any(path.iterdir()) else "It is empty.")
+        )
+    if files and all(file.name.endswith(".npy") for file in files):
+        from pvinet.io.formats.frames import open_npz
+
+        return open_npz(files, options, waveforms)
+    if any(file.name.endswith(".hea") for file in files):
+        raise PvinetError("This archive holds a WFDB record. Unpack it, and give its .hea file.")
     wanted = (options.sheet or "").casefold()
     if wanted:
         found = [file for file in files if wanted in (file.name.casefold(), Path(file.name).name.casefold())]

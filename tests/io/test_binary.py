@@ -1,5 +1,6 @@
 import gzip
 import io
+import tracemalloc
 import zipfile
 from datetime import date, datetime, time
 
@@ -13,7 +14,7 @@ import wfdb
 
 import pvinet
 from pvinet.errors import PvinetError
-from pvinet.io import read_channels
+from pvinet.io import find_recordings, read_channels
 from pvinet.recording import Recording
 from tests.io.exports import HEADER, assert_is_wave, samples, wave
 
@@ -198,3 +199,51 @@ def workbook_with_members_before_its_start():
 def test_damaged_files_get_a_message(save, content):
     with pytest.raises(PvinetError, match=r"damaged|cannot be read"):
         pvinet.read(save(content))
+
+
+def test_bdf_is_read_in_bounded_memory(tmp_path):
+    waves = zip(wave(np.arange(60_000) / 100), ("Paw", "Flow"), ("mbar", "L/min"), strict=True)
+    signals = [edfio.BdfSignal(values, 100, label=label, physical_dimension=unit) for values, label, unit in waves]
+    edfio.Bdf([*signals, edfio.BdfSignal(np.arange(600 * 100.0), 100, label="EEG")]).write(tmp_path / "long.bdf")
+    content = (tmp_path / "long.bdf").read_bytes()
+    (tmp_path / "long.bdf").write_bytes(content + content[1024:] * 79)
+    tracemalloc.start()
+    recording = pvinet.read(tmp_path / "long.bdf")
+    last = [chunk.start + len(chunk.flow) for chunk in recording.chunks()][-1]
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert last == 80 * 60_000
+    assert peak < 80 * len(content)
+
+
+@pytest.mark.parametrize("layout", [False, True])
+def test_wfdb_segments_have_their_own_units_and_may_start_with_a_gap(tmp_path, frame, layout):
+    signals = frame[NAMES[1:]].to_numpy()
+    folder = {"fmt": ["16"] * 2, "write_dir": str(tmp_path)}
+    wfdb.wrsamp("a", 100, ["mbar", "L/min"], ["Paw", "Flow"], signals, **folder)
+    wfdb.wrsamp("b", 100, ["mL/s", "kPa"], ["Flow", "Paw"], signals[:, ::-1] / [0.06, 10], **folder)
+    (tmp_path / "plan.hea").write_text("plan 2 100 0\n~ 0 1/mV 16 0 0 0 0 Paw\n~ 0 1/mV 16 0 0 0 0 Flow\n")
+    parts = ["plan 0"] * layout + ["~ 200", "a 400", "~ 100", "b 400"]
+    (tmp_path / "cot.hea").write_text("\n".join([f"cot/{len(parts)} 2 100 1100", *parts, ""]))
+    recording = pvinet.read(tmp_path / "cot.hea")
+    gap = np.full((100, 2), np.nan)
+    expected = np.concatenate([gap, gap, signals, gap, signals])
+    np.testing.assert_allclose(np.column_stack([recording.pressure, recording.flow]), expected, atol=0.001)
+    assert [path.name for path in find_recordings(tmp_path)] == ["cot.hea"] + ["plan.hea"] * (not layout)
+
+
+def test_the_advice_for_npz_works(tmp_path, frame):
+    path = tmp_path / "infant.npz"
+    np.savez(path, pressure=frame[NAMES[1]], flow=frame[NAMES[2]], weight=1.2)
+    with pytest.raises(PvinetError, match=r"--pressure-unit.*--flow-unit"):
+        pvinet.read(path)
+    units = {"pressure_unit": "mbar", "flow_unit": "L/min"}
+    with pytest.raises(PvinetError, match="--rate"):
+        pvinet.read(path, **units)
+    assert_is_wave(pvinet.read(path, **units, rate_hz=100))
+    np.savez_compressed(path, time_s=frame[NAMES[0]], paw_mbar=frame[NAMES[1]], flow_l_min=frame[NAMES[2]])
+    assert_is_wave(pvinet.read(path))
+    np.savez(path, one=frame.to_numpy(), other=np.zeros((5, 3)))
+    with pytest.raises(PvinetError, match=r"'one', 'other'.*--sheet"):
+        pvinet.read(path)
+    assert_is_wave(pvinet.read(path, sheet="one", pressure_column="2", flow_column="3", time_column="1", **units))

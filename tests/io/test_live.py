@@ -12,7 +12,7 @@ import pvinet
 from pvinet.io.live import LineDecoder
 from pvinet.io.table.rows import parse_block
 from pvinet.options import ReadOptions
-from tests.io import exports
+from tests.io import exports, loggers
 from tests.io.damage import as_bits, assert_all_ways_agree, compiled, damaged, live
 from tests.io.exports import HEADER, START, table
 
@@ -33,11 +33,15 @@ def troubled():
     return lines
 
 
+ROWS = exports.samples(12, 50)
 EXPORTS = {
     "troubled": troubled(),
     "draeger": exports.draeger_fast(),
     "pb840": exports.pb840(36),
     "servo": exports.servo_u(6),
+    "stamped breaths": loggers.ventmap(ROWS, [t + 7 * (t >= 5) for t, _, _ in ROWS]),
+    "stamped rows": loggers.ventmap(ROWS, loggers.arrivals([t + 7 * (t >= 5) for t, _, _ in ROWS], 0.1), each_row=True),
+    "labchart": loggers.labchart(6) + loggers.labchart(3, 200, 20, swapped=True) + loggers.labchart(0.1, 50, 30),
     "tracker": exports.servo_tracker(5),
     "quoted": table(9, row=lambda *row: ",".join(f'"{number:.3f}"'.replace(".", ",") for number in row)),
     "every digit": table(6, 100, HEADER.replace(",", ";"), lambda t, p, f: f"{t};{p};{f / 1e4}".replace(".", ",")),

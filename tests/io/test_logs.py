@@ -1,5 +1,5 @@
 import shutil
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
@@ -160,3 +160,44 @@ def test_slow_columns_in_any_order_and_unreadable_cells_are_counted(save):
 def test_alarm_names_in_another_code_page_get_a_note(save):
     lines = [line.replace("Tube obstructed", "Трубка закупорена") for line in exports.draeger_slow()["AlarmState"]]
     assert "code page" in read_log(save(lines, f"{FIRST}slow_AlarmState.csv", "cp1251")).notes[0]
+
+
+def fabian_lines(start, seconds, pairs):
+    moments = (start + timedelta(seconds=second) for second in range(0, seconds, 2))
+    return [f"{moment:%m/%d/%Y %I:%M:%S %p}.123;<{'x' * 12}00=18.0|101=2|{pairs}{'y' * 11}>" for moment in moments]
+
+
+def test_fabian_options_are_bits_and_later_codes_are_alarms(save):
+    start = datetime(2023, 5, 3, 14)
+    lines = fabian_lines(start, 10, "125=2|270=0|271=0|301=0")
+    lines += fabian_lines(start + timedelta(seconds=10), 10, "125=2|270=1|271=0|301=1")
+    lines[3] = lines[3].replace("271=0", "871=1")
+    log = read_log(save(lines, "log.txt"))
+    assert log.modes.to_numpy().tolist() == [[0, "SIPPV", True]]
+    assert log.alarms.to_numpy().tolist() == [[10, "Unknown alarm 270", True], [10, "Unknown alarm 301", True]]
+
+
+@pytest.mark.parametrize("cut", [None, 100, 300, 450])
+@pytest.mark.parametrize(
+    ("start", "jump_min", "note"),
+    [(datetime(2023, 10, 29, 2, 50), -60, "daylight"), (datetime(2023, 3, 26, 1, 50), 60, "daylight")],
+)
+def test_a_fabian_log_over_a_clock_change_in_one_file_or_several(save, start, jump_min, note, cut):
+    lines = fabian_lines(start, 600, "234=0") + fabian_lines(start + timedelta(minutes=10 + jump_min), 600, "234=1")
+    path = save(lines[:cut], "case/z.txt").parent
+    if cut:
+        save(lines[cut:], "case/a.txt")
+    log = read_log(path)
+    assert (log.start_time.time().minute, log.measurements["time_s"].tolist()) == (50, list(range(0, 1200, 2)))
+    assert log.alarms.to_numpy().tolist() == [[600, "MV low", True]]
+    assert note in log.notes[0]
+
+
+def test_a_fabian_clock_set_by_hand_a_wild_stamp_and_a_copied_file(save):
+    start = datetime(2023, 5, 3, 14)
+    lines = fabian_lines(start, 600, "234=0") + fabian_lines(start + timedelta(minutes=5), 600, "234=1")
+    lines[50] = lines[50].replace(" 02:", " 08:")
+    save(lines, "case/copy.txt")
+    log = read_log(save(lines, "case/log.txt").parent)
+    assert log.measurements["time_s"].tolist() == [second for second in range(0, 1200, 2) if second != 100]
+    assert log.alarms.to_numpy().tolist() == [[600, "MV low", True]]

@@ -45,4 +45,4 @@ def draeger_layout(head: Head, options: ReadOptions, waveforms: bool) -> Layout:
             "This Dräger file holds slow data and no waveforms. Give the export's folder or its fast_Unknown file."
         )
     layout = table_layout(head, options, waveforms, "Dräger")
-    return replace(layout, rate_hz=options.rate_hz or (DRAEGER_RATE_HZ if fast else None), ragged=True)
+    return replace(layout, usual_rate_hz=DRAEGER_RATE_HZ if fast else None, ragged=True)

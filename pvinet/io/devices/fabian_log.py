@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pvinet.errors import PvinetError
+from pvinet.io.devices.fabian_clock import Record, in_real_time
 from pvinet.io.devices.log_tables import changes, long, wide
 from pvinet.io.limits import MAX_SPAN_DAYS
 from pvinet.io.sources import Source
@@ -46,10 +47,10 @@ _ALARMS = {
     246: "Volume limited", 247: "Volume not reached", 248: "Power failure", 249: "Charge battery, 60 min",
     250: "Charge battery, 30 min", 251: "Charge battery, 15 min",
 }  # fmt: skip
-_ALARM_CODES = [code for code in range(201, 259) if code != 223]
-_MODE, _OPTION_BITS, _PRESSURE_UNIT, _STOPPED, _GUARANTEE = 101, 125, 140, 270, 271
-_CODES = [*_MEASURED, *_SET, *_LIMITS, *_ALARM_CODES, _MODE, _OPTION_BITS, _PRESSURE_UNIT, _STOPPED, _GUARANTEE]
-_PLACE = {code: place for place, code in enumerate(_CODES)}
+# Every code from here on is an alarm. Those after the published table come with newer firmware, and have no names.
+_FIRST_ALARM, _LAST_PUBLISHED, _NOT_VALID = 201, 258, 223
+_MODE, _OPTION_BITS, _PRESSURE_UNIT = 101, 125, 140
+_CODES = [*_MEASURED, *_SET, *_LIMITS, _MODE, _OPTION_BITS, _PRESSURE_UNIT]
 # Values from -32767 to -32764 mean that there is none. That differs from a pair which is absent or garbled.
 _NO_VALUE = -32764
 _FRAME_BEFORE, _FRAME_AFTER = 13, 12
@@ -62,14 +63,20 @@ _PAIR = re.compile(r"(?:^|\|)([0-9]{1,3})=(-?[0-9]{1,9}(?:[.,][0-9]+)?)(?=\||$)"
 def read_fabian_log(files: Sequence[Source]) -> VentilatorLog:
     """Read the files of one case, whatever their order."""
     counts: Counter[str] = Counter()
-    records = dict(record for file in files for record in _records(file, counts))
+    places = {code: place for place, code in enumerate(_CODES)}
+    records = in_real_time([list(_records(file, places, counts)) for file in files], counts)
     if not records:
         raise PvinetError("The fabian log holds no readable parameter record. Check that the export finished.")
     moments = sorted(records)
     middle = moments[len(moments) // 2]
     moments = [moment for moment in moments if abs(moment - middle) <= timedelta(days=MAX_SPAN_DAYS)]
     counts["garbled"] += len(records) - len(moments)
-    raw = pd.DataFrame(np.array([records[moment] for moment in moments]), columns=_CODES)
+    values = np.full((len(moments), len(places)), math.nan)
+    for row, moment in zip(values, moments, strict=True):
+        row[: len(records[moment])] = records[moment]
+    raw = pd.DataFrame(values, columns=list(places))
+    # Every record repeats the alarms, so an unknown code that comes once is a garbled one.
+    raw = raw.drop(columns=[code for code in places if code > _LAST_PUBLISHED and raw[code].count() < 2])
     time_s = pd.Series([(moment - moments[0]).total_seconds() for moment in moments])
     held = raw.ffill()
     held = held.mask(held <= _NO_VALUE)
@@ -82,6 +89,8 @@ def read_fabian_log(files: Sequence[Source]) -> VentilatorLog:
     measured["vte_mand_ml"] = measured["vte_mand_ml"].fillna(measured["vte_ml"].mask(mixed))
     notes = [
         (counts["garbled"], "Garbled lines skipped: {:,}."),
+        (counts["daylight saving"], "Jumps of one hour in the clock, taken as daylight saving and not as gaps: {:,}."),
+        (counts["clock set"], "Jumps back of the clock, with time counted on: {:,}."),
         (counts["waves"], "Lines of hexadecimal waveforms, not decoded because their layout is not public: {:,}."),
     ]
     return VentilatorLog(
@@ -96,25 +105,27 @@ def read_fabian_log(files: Sequence[Source]) -> VentilatorLog:
     )
 
 
-def _records(file: Source, counts: Counter[str]) -> Iterator[tuple[datetime, np.ndarray]]:
+def _records(file: Source, places: dict[int, int], counts: Counter[str]) -> Iterator[Record]:
+    """`places` gives each code's place among the values, and grows with each new alarm."""
     buffer = LineBuffer(None, strict=True)
     for block in (buffer.feed(data) for data, _ in file.blocks()):
-        yield from _block_records(block, counts)
-    yield from _block_records(buffer.feed(b"", final=True) + buffer.unfinished_line + b"\n", counts)
+        yield from _block_records(block, places, counts)
+    yield from _block_records(buffer.feed(b"", final=True) + buffer.unfinished_line + b"\n", places, counts)
 
 
-def _block_records(block: bytes, counts: Counter[str]) -> Iterator[tuple[datetime, np.ndarray]]:
+def _block_records(block: bytes, places: dict[int, int], counts: Counter[str]) -> Iterator[Record]:
     waves = len(_WAVE.findall(block))
     counts["waves"] += waves
     counts["garbled"] += sum(bool(line.strip()) for line in block.split(b"\n")) - waves
     for stamp, payload in _RECORD.findall(block):
         moment = _moment(stamp.decode("latin-1").strip())
-        values = np.full(len(_CODES), math.nan)
         # A second semicolon means that two lines have merged.
         pairs = [] if b";" in payload[_FRAME_BEFORE:-_FRAME_AFTER] else _PAIR.findall(_unframed(payload))
-        for code, value in pairs:
-            if int(code) in _PLACE:
-                values[_PLACE[int(code)]] = float(value.replace(",", "."))
+        found = {int(code): float(value.replace(",", ".")) for code, value in pairs}
+        for code in found.keys() - places.keys():
+            if code >= _FIRST_ALARM and code != _NOT_VALID:
+                places[code] = len(places)
+        values = np.array([found.get(code, math.nan) for code in places])
         if moment and pairs:
             counts["garbled"] -= 1
             yield moment, values
@@ -142,9 +153,9 @@ def _named(raw: pd.DataFrame, names: dict[int, str], time_s: pd.Series, in_mbar:
 def _modes(held: pd.DataFrame, time_s: pd.Series) -> pd.DataFrame:
     """The lowest option bit says that ventilation is stopped, the next that volume guarantee is on."""
     bits = held[_OPTION_BITS].fillna(0).astype("int64")
-    stopped = held[_STOPPED].fillna(bits & 1) == 1
+    stopped = (bits & 1) == 1
     names = held[_MODE].map(lambda code: "" if math.isnan(code) else _MODES.get(code, f"mode {code:g}"))
-    guarantee = (held[_GUARANTEE].fillna(bits // 2 & 1) == 1) & ~stopped
+    guarantee = ((bits & 2) == 2) & ~stopped
     return pd.DataFrame(
         {"time_s": time_s, "mode": names.mask(stopped, "standby").astype(str), "volume_guarantee": guarantee}
     )
@@ -164,7 +175,8 @@ def _settings(settings: pd.DataFrame, modes: pd.DataFrame) -> pd.DataFrame:
 
 def _alarm_rows(held: pd.DataFrame, time_s: pd.Series) -> Iterator[tuple[float, str, bool]]:
     """Every record repeats each alarm's state: 0 none, 1 active, 2 over but not yet acknowledged."""
-    for code in _ALARM_CODES:
+    for code in sorted(code for code in map(int, held) if code >= _FIRST_ALARM):
+        unnamed = f"{'Technical' if code <= _LAST_PUBLISHED else 'Unknown'} alarm {code}"
         active = (held[code] == 1).to_numpy()
         for row in np.flatnonzero(np.diff(active, prepend=False)):
-            yield time_s[row], _ALARMS.get(code, f"Technical alarm {code}"), active[row]
+            yield time_s[row], _ALARMS.get(code, unnamed), active[row]

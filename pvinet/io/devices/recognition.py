@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from pvinet.errors import PvinetError
 from pvinet.io.devices.draeger import draeger_layout
 from pvinet.io.devices.fabian import FABIAN_LINE, fabian_layout, fabian_log_error
+from pvinet.io.devices.labchart import LABCHART_BLOCK, LABCHART_SETTING, labchart_layout
 from pvinet.io.devices.pb840 import PB840_BREATH, PB840_STAMP, pb840_layout
 from pvinet.io.devices.servo import TRACKER_SCALE, is_servo_section, servo_layout, tracker_layout
+from pvinet.io.devices.vscapture import VSCAPTURE_LINE, one_wave_error
 from pvinet.io.limits import MAX_TITLE_BYTES, MAX_TITLE_LINES
 from pvinet.io.table.cells import shown, split_cells
 from pvinet.io.table.header import HEAD_ROWS, NoSamplesError, is_blank, is_row, is_units, names_signals
@@ -27,6 +29,9 @@ class HeaderFinder:
         self._rows: list[int] = []
         self._size = 0
         self._pb840 = False
+        self._breaths = 0
+        # The line at which a block of LabChart starts.
+        self._labchart: int | None = None
         self._in_servo_settings = False
 
     def add(self, line: str) -> Layout | None:
@@ -36,14 +41,23 @@ class HeaderFinder:
         self._size += len(line)
         if FABIAN_LINE.match(line) and self._header is None:
             raise fabian_log_error()
-        if PB840_BREATH.search(line) or PB840_STAMP.match(line):
+        if LABCHART_BLOCK.match(line):
+            if self._labchart is not None and self._rows:
+                return self.finish()
+            self._labchart, self._rows = number, []
+        elif self._labchart is not None:
+            if not LABCHART_SETTING.match(line) and is_row(line.partition("#")[0]):
+                self._rows.append(number)
+        elif PB840_BREATH.search(line) or PB840_STAMP.match(line):
             self._pb840 = True
+            self._breaths += not PB840_STAMP.match(line)
         elif is_servo_section(line, "rec") or is_servo_section(line, "data"):
             self._in_servo_settings = is_servo_section(line, "rec")
         elif not self._in_servo_settings and not is_blank(line):
             self._sort(number, line)
-        # Rows without a header may yet prove to be a PB-840 file that starts within a breath.
-        known = self._pb840 or self._header_names_signals or self._fits_rows()
+        # Rows without a header may yet prove to be a PB-840 file. Its second breath shows whether each has a stamp.
+        known = self._header_names_signals or self._labchart is not None
+        known = known or (self._breaths > 1 if self._pb840 else self._fits_rows())
         if (
             (known and len(self._rows) >= HEAD_ROWS)
             or number >= MAX_TITLE_LINES + HEAD_ROWS
@@ -57,10 +71,15 @@ class HeaderFinder:
         if not self._rows:
             raise self._no_rows()
         rows = [self._lines[number] for number in self._rows[:HEAD_ROWS]]
+        if self._labchart is not None:
+            self.first_row_line = self._rows[0]
+            return labchart_layout(self._lines[self._labchart : self._rows[0]], rows, self._options, self._waveforms)
         if self._pb840 and not self._header_names_signals:
             return pb840_layout(self._lines, rows, self._options, self._waveforms)
         header = self._header if self._header_names_signals or self._fits_rows() else None
         if header is None:
+            if self._waveforms and VSCAPTURE_LINE.match(rows[0]):
+                raise one_wave_error()
             if self._waveforms and not (self._options.pressure_column and self._options.flow_column):
                 raise PvinetError(
                     f"The rows, such as {shown(rows[0])}, have no header. Add one, such as "
@@ -100,7 +119,7 @@ class HeaderFinder:
     def _no_rows(self) -> PvinetError:
         if all(map(is_blank, self._lines)):
             return NoSamplesError("The input is empty. Check that the export finished.")
-        if self._header_names_signals or self._pb840:
+        if self._header_names_signals or self._pb840 or self._labchart is not None:
             return NoSamplesError("There is a header but no samples below it. Check that the export finished.")
         first = next(line for line in self._lines if not is_blank(line))
         return PvinetError(

@@ -12,7 +12,10 @@ from pvinet.io.table.layout import Head, Layout, table_layout
 from pvinet.io.table.stamps import DAY_S, possible_orders, split_stamp, to_datetime
 from pvinet.options import ReadOptions
 
-TRACKER_SCALE = re.compile(r"%\s*([^:]{1,40}):\s*scale:\s*([-0-9.,eE]{1,20})\s*unit:\s*([^\s;,]*)", re.IGNORECASE)
+TRACKER_SCALE = re.compile(
+    r"%\s{0,9}([^:]{1,40}?)[\s:]{1,20}scale[\s:=]{1,20}([-+0-9.,eE]{0,20}[0-9])[\s,;]{0,20}unit[\s:=]{1,20}([^\s;,\"]*)",
+    re.IGNORECASE,
+)
 
 
 def is_servo_section(line: str, name: str) -> bool:

@@ -1,5 +1,6 @@
 """From the bytes of a text export to samples. Files and live streams both go through here."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -8,9 +9,10 @@ from pvinet.errors import PvinetError
 from pvinet.io.devices.recognition import HeaderFinder
 from pvinet.io.limits import MAX_EMPTY_LINES, MAX_LINE_BYTES
 from pvinet.io.table.cells import shown
+from pvinet.io.table.header import NoSamplesError
 from pvinet.io.table.layout import Layout
 from pvinet.io.table.lines import LineBuffer, text_line, too_long
-from pvinet.io.table.parts import under_header
+from pvinet.io.table.parts import same_channels, under_header
 from pvinet.io.table.rows import Parsed, is_cut, parse_block
 from pvinet.io.table.runs import Run
 from pvinet.io.table.sampler import Sampler
@@ -50,7 +52,8 @@ class TextDecoder:
         # Words in an extra column must not bar the other channels.
         self._refuses_unreadable = strict and not (channels and waveforms)
         self._buffer = LineBuffer(options.encoding, strict)
-        self._finder = HeaderFinder(options, waveforms)
+        # Takes the lines until the layout is known, and again at the head of each further block.
+        self._finder: HeaderFinder | None = HeaderFinder(options, waveforms)
         self._head: list[bytes] = []
         self._line = 0
         self._unreadable = 0
@@ -72,10 +75,11 @@ class TextDecoder:
         last = self._buffer.unfinished_line
         self._unreadable += self._buffer.overlong_lines
         self._buffer = LineBuffer(self._options.encoding, self._strict)
-        if last and self.layout is None:
+        if last and self._finder:
             runs, last = runs + self._take(last + b"\n"), b""
-        if self.layout is None and self._head:
-            runs += self._start(self._finder.finish(), b"")
+        while self._finder and self._head:
+            rows = self._end_head(runs, self._finder.finish)
+            runs += self._take(rows or b"")
         if last and self.layout:
             if is_cut(text_line(last), self.layout):
                 self._count([(0, text_line(last))])
@@ -90,7 +94,7 @@ class TextDecoder:
         """The remaining samples."""
         runs = self.end_part()
         if self.layout is None or self.sampler is None:
-            if self._strict:
+            if self._strict and self._finder:
                 self._finder.finish()
             return []
         if self._strict:
@@ -103,26 +107,64 @@ class TextDecoder:
         return [skipped] * bool(self._unreadable) + (self.sampler.notes() if self.sampler else [])
 
     def _take(self, block: bytes) -> list[Run]:
-        if self.layout is not None:
-            return self._rows(block)
+        runs: list[Run] = []
+        while block:
+            if self._finder:
+                block = self._take_head(block, self._finder, runs)
+                continue
+            assert self.layout is not None
+            found = self.layout.next_block.search(block) if self.layout.next_block else None
+            end = block.rfind(b"\n", 0, found.start()) + 1 if found else len(block)
+            runs += self._rows(block[:end])
+            block = block[end:]
+            if found:
+                self._finder = HeaderFinder(self._options, self._waveforms)
+        return runs
+
+    def _take_head(self, block: bytes, finder: HeaderFinder, runs: list[Run]) -> bytes:
+        """Give lines to the finder until it is done, and return what is left to read."""
         start = 0
         while start < len(block):
             end = block.index(b"\n", start) + 1
-            if end - start > MAX_LINE_BYTES:
+            if end - start > MAX_LINE_BYTES and (self._strict or self.layout is None):
                 raise too_long()
             self._head.append(block[start:end])
             start = end
-            if layout := self._finder.add(text_line(self._head[-1]).rstrip("\r\n")):
-                return self._start(layout, block[end:])
-        return []
+            rows = self._end_head(runs, lambda: finder.add(text_line(self._head[-1]).rstrip("\r\n")))
+            if rows is not None:
+                return rows + block[end:]
+        return b""
 
-    def _start(self, layout: Layout, rest: bytes) -> list[Run]:
-        self.first_layout = layout
-        self.layout = replace(layout, signals=layout.channels) if self._channels else layout
-        self.sampler = Sampler(self.layout, strict=self._strict, waveforms=not self._channels)
-        self._line = self._finder.first_row_line
-        head, self._head = self._head[self._line :], []
-        return self._rows(b"".join([*head, rest]))
+    def _end_head(self, runs: list[Run], find: Callable[[], Layout | None]) -> bytes | None:
+        """If the layout is found, go on by it, and return the lines that were held back but are not the head's."""
+        assert self._finder is not None
+        try:
+            layout = find()
+            if layout is None:
+                return None
+            skipped = self._finder.first_row_line
+            runs += self._start(layout)
+        except PvinetError as error:
+            if self.layout is None:
+                raise
+            if self._strict and not isinstance(error, NoSamplesError):
+                raise PvinetError(f"A further block starts at line {self._line + 1:,}. {error}") from None
+            self._lost, skipped = True, max(1, len(self._head) - 1)
+        head, self._head, self._finder = self._head[skipped:], [], None
+        self._line += skipped
+        return b"".join(head)
+
+    def _start(self, layout: Layout) -> list[Run]:
+        if self.layout is None or self.sampler is None:
+            self.first_layout = layout
+            self.layout = replace(layout, signals=layout.channels) if self._channels else layout
+            self.sampler = Sampler(self.layout, strict=self._strict, waveforms=not self._channels)
+            return []
+        if not layout.next_block:
+            raise PvinetError("Its head is damaged. Export the file again.")
+        signals = same_channels(self.layout.signals, layout.columns) if self._channels else layout.signals
+        self.layout, self._lost = replace(layout, signals=signals), False
+        return self.sampler.begin_block(self.layout)
 
     def _rows(self, block: bytes) -> list[Run]:
         runs = []

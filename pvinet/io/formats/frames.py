@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from tokenize import TokenError
 from typing import Any
@@ -36,12 +36,35 @@ def open_parquet(source: Source, options: ReadOptions, waveforms: bool) -> Opene
 
 
 def open_npy(source: Source, options: ReadOptions, waveforms: bool) -> Opened:
-    """Read an array that NumPy saved. Nothing is unpickled."""
+    """Read an array that NumPy saved."""
+    return open_object(_array(source), options, waveforms)
+
+
+def open_npz(files: Sequence[Source], options: ReadOptions, waveforms: bool) -> Opened:
+    """Read the longest vectors of an archive as columns under their names, or else its one table."""
+    if sum(file.size for file in files) > MAX_IN_MEMORY_BYTES:
+        raise PvinetError(f"The arrays exceed the limit of {MAX_IN_MEMORY_BYTES // 10**6:,} MB. Save them as Parquet.")
+    arrays = {file.name.removesuffix(".npy"): np.squeeze(_array(file)) for file in files}
+    tables = [name for name, array in arrays.items() if array.ndim == 2 or (array.ndim == 1 and array.dtype.names)]
+    if wanted := [name for name in tables if name == (options.sheet or "").removesuffix(".npy")]:
+        return open_object(arrays[wanted[0]], options, waveforms)
+    longest = max((len(array) for array in arrays.values() if array.ndim == 1), default=0)
+    columns = {name: array for name, array in arrays.items() if array.shape == (longest,) and name not in tables}
+    if len(columns) > 1 or (columns and not tables and not waveforms):
+        return replace(open_object(columns, options, waveforms), format="NumPy arrays")
+    if len(tables) == 1:
+        return open_object(arrays[tables[0]], options, waveforms)
+    if tables:
+        raise PvinetError(f"Several arrays are tables: {', '.join(map(shown, tables[:12]))}. Choose one with --sheet.")
+    raise PvinetError("No two arrays have the same length. Save pressure and flow as vectors that have.")
+
+
+def _array(source: Source) -> np.ndarray:
+    """Nothing is unpickled."""
     try:
-        array = np.load(io.BytesIO(source.content(MAX_IN_MEMORY_BYTES)), allow_pickle=False)
+        return np.load(io.BytesIO(source.content(MAX_IN_MEMORY_BYTES)), allow_pickle=False)
     except (ValueError, EOFError, MemoryError, SyntaxError, TokenError, TypeError) as error:
         raise PvinetError(f"The array cannot be read: {shown(str(error))}. Save plain numbers.") from None
-    return open_object(array, options, waveforms)
 
 
 def open_object(table: Any, options: ReadOptions, waveforms: bool) -> Opened:

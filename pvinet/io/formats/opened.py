@@ -1,5 +1,6 @@
 """What the reader of every format gives back."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -74,13 +75,23 @@ def opened_table(layout: Layout, first: Sampler, read: TablePass, details: Mappi
 
     def channels(tally: Tally) -> list[Channel]:
         runs = [run for _, some in read(tally, True) for run in some if run.samples.size]
+        rate_hz = max((run.rate_hz for run in runs), default=first.grid.rate_hz)
         return [
-            Channel(join([(run.start, run.samples[row]) for run in runs]), first.grid.rate_hz, signal.unit)
+            Channel(join([_at_rate(run, row, rate_hz) for run in runs]), rate_hz, signal.unit)
             for row, signal in enumerate(layout.channels)
         ]
 
     described = {**layout.details(), **details, "Rate": describe_rate(first.grid.rate_hz)} if layout.signals else {}
     return Opened(layout.format, chunks, LazyChannels(layout.channels, channels), first.start_time, described)
+
+
+def _at_rate(run: Run, row: int, rate_hz: float) -> tuple[int, np.ndarray]:
+    """The start and values of a signal. A slower block is interpolated to the rate of the fastest."""
+    if run.rate_hz == rate_hz:
+        return run.start, run.samples[row]
+    own = np.arange(run.start, run.start + run.samples.shape[1] + 1) * (rate_hz / run.rate_hz)
+    wanted = np.arange(math.ceil(own[0]), math.ceil(own[-1]))
+    return math.ceil(own[0]), np.interp(wanted, own[:-1], run.samples[row])
 
 
 def _resampled(sampler: Sampler, runs: list[Run]) -> list[Chunk]:

@@ -15,6 +15,7 @@ from pvinet.io.formats.checks import check_possible
 from pvinet.io.formats.opened import LazyChannels, Opened, describe_rate
 from pvinet.io.limits import MAX_SPAN_DAYS
 from pvinet.io.table.cells import shown
+from pvinet.io.table.clock import other_rate_notes
 from pvinet.io.table.columns import Column, Signal
 from pvinet.io.table.layout import choose_waveforms, describe_waveforms
 from pvinet.io.table.sampler import POSSIBLE, check_rate
@@ -36,12 +37,12 @@ class Track:
 
 
 @contextmanager
-def library_errors(kind: str) -> Iterator[list[warnings.WarningMessage]]:
+def library_errors(kind: str) -> Iterator[None]:
     """These libraries fail on a damaged file with whatever error it happens to cause."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
         try:
-            yield caught
+            yield
         except PvinetError:
             raise
         except FileNotFoundError as error:
@@ -72,6 +73,9 @@ def open_tracks(
     rates_hz = [options.rate_hz or tracks[signal.column.index].rate_hz for signal in chosen]
     for rate_hz in rates_hz:
         check_rate(rate_hz, MIN_RATE_HZ)
+    if options.rate_hz:
+        own_hz = dict.fromkeys(tracks[signal.column.index].rate_hz for signal in chosen)
+        notes = [*notes, *(note for each in own_hz for note in other_rate_notes(options.rate_hz, each))]
     others = [track for track in tracks if track.column not in [signal.column for signal in chosen]]
 
     def chunks(tally: Tally) -> Iterator[Chunk]:

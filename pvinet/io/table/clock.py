@@ -9,9 +9,12 @@ from functools import lru_cache
 from itertools import pairwise
 from statistics import median
 
+import numpy as np
+
 from pvinet.errors import PvinetError
 from pvinet.io.table.cells import is_number, shown, to_number
 from pvinet.io.table.columns import Column, Signal, find_column, listing, named, with_unit
+from pvinet.io.table.rate import SAME_RATE, are_even
 from pvinet.io.table.stamps import (
     DAY_S,
     EPOCH,
@@ -80,12 +83,21 @@ class Clock:
 
 @dataclass(frozen=True)
 class Timing:
-    """What the first rows say about time. `anchor` pairs a row's moment with its seconds on the `clock`."""
+    """What the first rows say about time.
+
+    Attributes:
+        anchor: A row's moment, and its seconds on the `clock`.
+        used: The columns that tell the time.
+        break_s: Set if the stamps are times of arrival: the least step in them that is a break.
+        stamp_line_s: Set if stamps have lines of their own: the seconds that a line gives the next row, or NaN.
+    """
 
     clock: Clock | None
     anchor: tuple[datetime, float] | None = None
     used: frozenset[int] = frozenset()
     notes: tuple[str, ...] = ()
+    break_s: float | None = None
+    stamp_line_s: Callable[[str], float] | None = None
 
 
 def find_timing(columns: Sequence[Column], rows: Rows, decimal: str | None, options: ReadOptions) -> Timing:
@@ -97,9 +109,8 @@ def find_timing(columns: Sequence[Column], rows: Rows, decimal: str | None, opti
     notes: tuple[str, ...] = () if stamps is None or len(stamps.orders) < 2 else (_ambiguous_date(stamps.first_date),)
     if options.rate_hz is not None:
         moment = _moment(stamps, rows[0]) if stamps else None
-        notes += ("Rows were counted at the given rate, so gaps in their times are not seen.",) * bool(
-            numeric or stamps
-        )
+        if numeric or stamps:
+            notes += counting_notes(options.rate_hz, _even_times(columns, rows, decimal, options))
         return Timing(None, (moment, 0.0) if moment else None, used, notes)
     column = max(numeric, key=lambda c: _preference(c, rows, decimal), default=None)
     if column is None or (stamps and not chosen and _stamps_are_better(stamps, column, rows, decimal)):
@@ -112,6 +123,34 @@ def find_timing(columns: Sequence[Column], rows: Rows, decimal: str | None, opti
     if signal.unit == "d" and anchor:
         clock = replace(clock, local=True)
     return Timing(clock, anchor, used, notes)
+
+
+def counting_notes(rate_hz: float, times: Sequence[tuple[int, float]]) -> tuple[str, ...]:
+    """What a given rate overrides. `times` are the numbers and seconds of some rows, if they can be relied on."""
+    counted = ("Rows were counted at the given rate, so gaps in their times are not seen.",)
+    if len(times) < 2 or times[1][1] <= times[0][1]:
+        return counted
+    return counted + other_rate_notes(rate_hz, (times[1][0] - times[0][0]) / (times[1][1] - times[0][1]))
+
+
+def other_rate_notes(given_hz: float, own_hz: float) -> tuple[str, ...]:
+    """A note if the file contradicts the given rate."""
+    note = (
+        f"The file says {own_hz:.4g} Hz, but the given {given_hz:g} Hz was used. "
+        "If the file is right, times and volumes are wrong: leave out --rate."
+    )
+    return (note,) * (abs(own_hz / given_hz - 1) > SAME_RATE)
+
+
+def _even_times(
+    columns: Sequence[Column], rows: Rows, decimal: str | None, options: ReadOptions
+) -> list[tuple[int, float]]:
+    try:
+        clock = find_timing(columns, rows, decimal, replace(options, rate_hz=None)).clock
+    except PvinetError:
+        return []
+    times = [clock.seconds(row, decimal) for row in rows] if clock else []
+    return list(enumerate(times)) if are_even(np.diff(times)) else []
 
 
 def _no_times(columns: Sequence[Column], rows: Rows) -> PvinetError:
@@ -268,9 +307,15 @@ def _anchor(clock: Clock, stamps: Clock | None, rows: Rows, decimal: str | None)
         and SPREADSHEET_DAYS[0] < seconds / DAY_S < SPREADSHEET_DAYS[1]
     ):
         return SPREADSHEET_EPOCH + timedelta(seconds=seconds), seconds
-    if clock.factor is not None and _counts_from_1970(seconds):
-        # Local stamps beside the epoch give the zone, which is a multiple of a quarter of an hour.
-        offset_s = round((epoch_s(moment) - seconds) / 900) * 900 if moment else 0
-        zone = timezone(timedelta(seconds=offset_s)) if abs(offset_s) <= 14 * 3600 else UTC
-        return (EPOCH.replace(tzinfo=UTC) + timedelta(seconds=seconds)).astimezone(zone), seconds
+    if clock.factor is not None:
+        moment = epoch_moment(seconds, moment) or moment
     return (moment, seconds) if moment else None
+
+
+def epoch_moment(seconds: float, local: datetime | None) -> datetime | None:
+    """The moment, if seconds count from 1970. Its local time gives the zone, to a quarter of an hour."""
+    if not _counts_from_1970(seconds):
+        return None
+    offset_s = round((epoch_s(local) - seconds) / 900) * 900 if local else 0
+    zone = timezone(timedelta(seconds=offset_s)) if abs(offset_s) <= 14 * 3600 else UTC
+    return (EPOCH.replace(tzinfo=UTC) + timedelta(seconds=seconds)).astimezone(zone)

@@ -13,7 +13,7 @@ import numpy as np
 from pvinet.errors import PvinetError
 from pvinet.io.limits import MAX_SPAN_DAYS
 from pvinet.io.table.clock import Clock
-from pvinet.io.table.rate import estimate_rate, refuse_interleaved
+from pvinet.io.table.rate import confirm_rate, estimate_rate, refuse_interleaved
 from pvinet.io.table.stamps import DAY_S
 
 # A stamp further than this many samples from the count is off. Above a half, so that rounding cannot flip to and fro.
@@ -34,11 +34,12 @@ HOUR_S = 3600
 class TimeGrid:
     """Numbers the rows of one recording. `repairs` counts what it had to put right."""
 
-    def __init__(self, clock: Clock | None, rate_hz: float | None, strict: bool) -> None:
+    def __init__(self, clock: Clock | None, rate_hz: float | None, usual_hz: float | None, strict: bool) -> None:
         self.rate_hz = rate_hz or 0.0
         self.origin_s: float | None = None if clock else 0.0
         self.repairs: Counter[str] = Counter()
         self._clock = clock
+        self._usual_hz = usual_hz
         self._strict = strict
         self._held: np.ndarray | None = None
         self._window = self._slack = 0
@@ -81,11 +82,13 @@ class TimeGrid:
             return False
         count = 4 * FEWEST_WITNESSES
         if not self.rate_hz:
-            found = estimate_rate(times, final)
+            found = confirm_rate(times, self._usual_hz, final) if self._usual_hz else estimate_rate(times, final)
             if found is None:
                 return False
-            self.rate_hz, count = found
-            refuse_interleaved(table[:, :count])
+            self.rate_hz = found[0]
+            if self.rate_hz != self._usual_hz:
+                count = found[1]
+                refuse_interleaved(table[:, :count])
         elif len(times) < count and not final:
             return False
         self._learn_stamps(times[:count])
@@ -136,12 +139,9 @@ class TimeGrid:
         self._shift += turned
         self._unreal += turned
         step = min(max(self._shift, low), high) - self._shift
-        too_far = count + self._shift - self._unreal + step > MAX_SPAN_DAYS * DAY_S * self.rate_hz and step > 0
+        too_far = step > 0 and beyond_span(count + self._shift - self._unreal + step, self.rate_hz)
         if too_far and self._strict:
-            raise PvinetError(
-                f"At row {count + 1:,} the time jumps by {step / self.rate_hz / DAY_S:,.0f} days, beyond the limit of "
-                f"{MAX_SPAN_DAYS} days for a recording. Split the file there, or ignore its stamps with --rate."
-            )
+            raise span_error(count, step / self.rate_hz)
         self._shift += step
         if step < -LONGEST_REPEAT_S * self.rate_hz or (too_far and step > DAY_S * self.rate_hz):
             gap = math.ceil(CLOCK_SET_GAP_S * self.rate_hz)
@@ -158,9 +158,7 @@ class TimeGrid:
         period_s = self._clock.period_s
         if period_s and jump_s < -period_s / 2:
             return -period_s
-        # Clocks change by an hour, on the hour, between midnight and four.
-        on_the_hour = (time_s + LONGEST_REPEAT_S) % HOUR_S < 2 * LONGEST_REPEAT_S and time_s % DAY_S < 4.5 * HOUR_S
-        if self._clock.local and on_the_hour and abs(abs(jump_s) - HOUR_S) < LONGEST_REPEAT_S:
+        if self._clock.local and is_clock_change(jump_s, time_s, LONGEST_REPEAT_S):
             self.repairs["daylight saving"] += 1
             return int(math.copysign(HOUR_S, jump_s))
         return 0
@@ -174,10 +172,34 @@ class TimeGrid:
             or share["repeated"] > 0.7
             or (min(share["lost"], share["repeated"]) > 0.2)
         ):
-            raise PvinetError(
-                f"The time stamps do not fit an even rate of {self.rate_hz:g} Hz. Sort the rows by time; or, if they "
-                "are in order and evenly sampled, ignore the stamps with --rate."
-            )
+            raise uneven_error(self.rate_hz)
+
+
+def is_clock_change(jump_s: float, time_s: float, slack_s: float) -> bool:
+    """Whether a jump to a local time is daylight saving: by an hour, on the hour, between midnight and four."""
+    on_the_hour = (time_s + slack_s) % HOUR_S < 2 * slack_s and time_s % DAY_S < 4.5 * HOUR_S
+    return on_the_hour and abs(abs(jump_s) - HOUR_S) < slack_s
+
+
+def beyond_span(number: float, rate_hz: float) -> bool:
+    """Whether a sample lies later than any recording lasts."""
+    return number > MAX_SPAN_DAYS * DAY_S * rate_hz
+
+
+def span_error(count: int, jump_s: float) -> PvinetError:
+    """The error for a jump to beyond the limit, after so many rows."""
+    return PvinetError(
+        f"At row {count + 1:,} the time jumps by {jump_s / DAY_S:,.0f} days, beyond the limit of "
+        f"{MAX_SPAN_DAYS} days for a recording. Split the file there, or ignore its stamps with --rate."
+    )
+
+
+def uneven_error(rate_hz: float) -> PvinetError:
+    """The error for stamps that cannot be repaired."""
+    return PvinetError(
+        f"The time stamps do not fit an even rate of {rate_hz:g} Hz. Sort the rows by time; or, if they "
+        "are in order and evenly sampled, ignore the stamps with --rate."
+    )
 
 
 def _over_coming(extreme: Callable[..., np.ndarray], values: np.ndarray, window: int) -> np.ndarray:

@@ -23,8 +23,10 @@ class Layout:
         signals: The columns to read: pressure and flow, unless other channels were asked for.
         channels: Every other column of numbers.
         rate_hz: The rate, if the format or the user fixes it.
+        usual_rate_hz: The format's rate, which stands unless the stamps show another.
         ragged: Whether numbers beyond the last column are harmless. Otherwise they show that two lines have merged.
         markers: Lines of the format that hold no sample. In such a format, only whole rows count as time.
+        next_block: Found in the first line of each block, if the format has blocks with heads and clocks of their own.
         sample: The first rows, by which a cut last line is recognised.
     """
 
@@ -36,8 +38,10 @@ class Layout:
     channels: tuple[Signal, ...]
     timing: Timing
     rate_hz: float | None = None
+    usual_rate_hz: float | None = None
     ragged: bool = False
     markers: re.Pattern[str] | None = None
+    next_block: re.Pattern[bytes] | None = None
     sample: Sequence[Sequence[str]] = field(default=(), compare=False)
 
     def details(self) -> dict[str, str]:

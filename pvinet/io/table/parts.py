@@ -19,7 +19,7 @@ _ABSENT_INDEX = MAX_COLUMNS + 1
 
 def under_header(layout: Layout, line: str, options: ReadOptions, channels: bool) -> Layout | None:
     """The layout of the rows below a line, or None if the line is not a header."""
-    if layout.markers or not _WORD.search(line):
+    if layout.markers or layout.next_block or not _WORD.search(line):
         return None
     for separator in (layout.separator, *(other for other in SEPARATORS if other != " " and other in line)):
         cells = split_cells(line, separator)
@@ -31,7 +31,7 @@ def under_header(layout: Layout, line: str, options: ReadOptions, channels: bool
         pressure, flow = candidates(columns, "pressure"), candidates(columns, "flow")
         # A remark such as "flow sensor changed, pressure checked" has no units.
         if any(c.unit for c in (*pressure, *flow)) and ((pressure and flow) or named(columns, "time")):
-            signals = _same_channels(layout.signals, columns) if channels else choose_waveforms(columns, options)
+            signals = same_channels(layout.signals, columns) if channels else choose_waveforms(columns, options)
             clock = layout.timing.clock and _same_clock(layout.timing.clock, layout.columns, columns, options)
             timing = replace(layout.timing, clock=clock)
             decimal = layout.decimal if separator == layout.separator else None
@@ -41,7 +41,8 @@ def under_header(layout: Layout, line: str, options: ReadOptions, channels: bool
     return None
 
 
-def _same_channels(signals: Sequence[Signal], columns: Sequence[Column]) -> tuple[Signal, ...]:
+def same_channels(signals: Sequence[Signal], columns: Sequence[Column]) -> tuple[Signal, ...]:
+    """Channels at their places under another header."""
     by_key = {(column.label.casefold(), column.unit.casefold()): column for column in columns}
     return tuple(
         replace(

@@ -60,8 +60,9 @@ def parse_lines(lines: Iterable[tuple[int, str]], layout: Layout) -> Parsed:
         if not damaged and (clock or values) and all(value == value for value in values):
             numbers += row + values
         elif _is_filler(line, layout):
-            filler = line
-            numbers += no_sample
+            stamp_s = layout.timing.stamp_line_s(line) if layout.timing.stamp_line_s else math.nan
+            filler = line if math.isnan(stamp_s) else filler
+            numbers += [stamp_s, *no_sample[1:]]
         elif merged or layout.markers or (not clock and _is_prose(cells)):
             numbers += no_sample
             unreadable.append((number, line))
@@ -153,6 +154,8 @@ def _parse_in_bulk(block: bytes, layout: Layout) -> Parsed:
         firsts = np.flatnonzero(np.diff(keys, prepend=-2))
         minutes = [clock.minute_s(split_cells(line(first), layout.separator)) for first in firsts.tolist()]
         table[0] += np.repeat(minutes, np.diff(firsts, append=len(keys)))
+    if layout.markers:
+        odd |= np.isnan(table).any(axis=0)
     again = np.flatnonzero(odd | np.isnan(table[0]))
     parsed = parse_lines(((index, line(index)) for index in again.tolist()), layout)
     table[:, again] = parsed.table

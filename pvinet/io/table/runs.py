@@ -12,11 +12,12 @@ LONGEST_PADDED_GAP = 200
 
 
 class Run(NamedTuple):
-    """Samples shaped (signals, samples) from index `start` on. A gap follows if it `ends`."""
+    """Samples shaped (signals, samples) from index `start` on, counted at `rate_hz`. A gap follows if it `ends`."""
 
     start: int
     samples: np.ndarray
     ends: bool
+    rate_hz: float
 
 
 class RunBuilder:
@@ -24,6 +25,7 @@ class RunBuilder:
 
     def __init__(self, rate_hz: float) -> None:
         self.filled = 0
+        self._rate_hz = rate_hz
         self._longest_fill = max(1, int(LONGEST_FILL_S * rate_hz))
         self._tail: np.ndarray | None = None
         self._last = -1
@@ -81,7 +83,7 @@ class RunBuilder:
         if missing.any():
             samples = np.array([_fill(signal, self._longest_fill) for signal in samples])
             self.filled += int((missing[:, part] & ~np.isnan(samples[:, part])).any(axis=0).sum())
-        return Run(start, samples[:, part], False)
+        return Run(start, samples[:, part], False, self._rate_hz)
 
 
 def _fill(signal: np.ndarray, longest: int) -> np.ndarray:

@@ -16,9 +16,10 @@ _TIME = re.compile(
     r"(?<![0-9:])([0-9]{1,3}):([0-9]{2})(?::([0-9]{2})(?:[.,:]([0-9]+))?|[.,]([0-9]+))?(?![0-9:])"
     r"\s*(?:([ap])\.? ?m\b\.?)?\s*(z\b|(?:utc|gmt)?[+-][0-9]{2}(?::?[0-9]{2})?$|utc|gmt)?",
 )
-# Rewritten with colons before they are read: 20240131T101905, 10.19.05 after a date, and 10h19.
+# Rewritten with colons before they are read: 20240131T101905, 10.19.05 or -10-19-05 after a date, and 10h19.
 _COMPACT = re.compile(r"^([0-9]{8})[t _-]?([0-9]{2})([0-9]{2})([0-9]{2})(?![0-9])")
 _DOTTED = re.compile(r"(?<=[0-9.,][ t_])([0-9]{1,2})[.-]([0-9]{2})[.-]([0-9]{2})(?=[.,][0-9]+$|$)")
+_DASHED = re.compile(r"^([0-9]{4}-[0-9]{2}-[0-9]{2})-(?=[0-9]{2}-)")
 _FRENCH = re.compile(r"(?<![0-9])([0-9]{1,2})h([0-9]{2})$")
 _MONTHS = (
     "jan|ene|gen", "feb|f[eé]v", "mar|m[aä]r|mrz|mrt", "apr|avr|abr", "ma[yig]|mei", "jun|juin|giu",
@@ -41,6 +42,7 @@ def split_stamp(text: str) -> Stamp | None:
     text = text.strip().strip("'").lower()
     if len(text) > _LONGEST_STAMP:
         return None
+    text = _DASHED.sub(r"\1 ", text)
     text = _FRENCH.sub(r"\1:\2", _DOTTED.sub(r"\1:\2:\3", _COMPACT.sub(r"\1 \2:\3:\4", text)))
     match = _TIME.search(text)
     if match is None:

@@ -51,7 +51,11 @@ def build_app(wanted: str = "") -> typer.Typer:
     app.callback(help=ABOUT, invoke_without_command=True)(_overview)
     for name in [wanted] if wanted in commands else commands:
         module, function = commands[name].split(":")
-        app.command(name)(_with_flags(getattr(import_module(module), function)))
+        command = getattr(import_module(module), function)
+        if wanted == "--help":  # the overview shows no command's flags, and making them all takes a while
+            app.command(name, help=command.__doc__)(lambda: None)
+        else:
+            app.command(name)(_with_flags(command))
     return app
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from pvinet import shares
 from pvinet.io.writing.results import load_scored, save_scored
 from pvinet.options import Moment, ScoreOptions, Selection
 from pvinet.pipeline.offline import score_in_memory
@@ -46,7 +47,7 @@ class Result(Scored):
 
     def __repr__(self) -> str:
         name, index = self.summary["input"]["name"], self.summary["asynchrony_index_percent"]
-        asynchrony = "" if index is None else f", asynchrony index {index:.0f}%"
+        asynchrony = "" if index is None else f", asynchrony index {shares.percent(index)}"
         asynchrony += f", trust {self.summary['trust']['level']}" if "trust" in self.summary else ""
         return f"<Result of {name!r}: {len(self.breaths)} breaths{asynchrony}, {len(self.alarms)} alarms>"
 

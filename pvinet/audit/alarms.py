@@ -17,8 +17,9 @@ def own_alarms(result: Scored) -> pd.DataFrame:
 
 def compare_alarms(alarms: pd.DataFrame, own: pd.DataFrame, spans: np.ndarray, result: Scored) -> pd.DataFrame:
     """Both kinds of alarm by type, in the time that both the log and the waveforms cover."""
-    gaps = result.events.loc[result.events["label"] == "gap", ["start_s", "end_s"]].to_numpy()
-    recorded = np.concatenate([[0], gaps.ravel(), [result.summary["duration_s"]]]).reshape(-1, 2)
+    period = result.summary.get("period", {"start_s": 0, "end_s": result.summary["duration_s"]})
+    gaps = result.events.loc[result.events["label"].isin(("gap", "excluded")), ["start_s", "end_s"]].to_numpy()
+    recorded = np.concatenate([[period["start_s"]], gaps.ravel(), [period["end_s"]]]).reshape(-1, 2)
     shared = np.concatenate([recorded.clip(start_s, end_s) for start_s, end_s in spans])
     shared = shared[shared[:, 1] > shared[:, 0]]
     hours = np.diff(shared).sum() / 3600

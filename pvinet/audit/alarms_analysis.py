@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from pvinet import shares
 from pvinet.audit import alarm_log
 from pvinet.audit.alarm_plot import plot_alarms
 from pvinet.audit.alarms import TOGETHER_S, compare_alarms, own_alarms
@@ -73,8 +74,9 @@ def _describe_counts(alarms: pd.DataFrame, types: pd.DataFrame, logged_s: float)
     if len(lasting) and logged_s:
         active = 100 * alarm_log.sounding_s(alarms) / logged_s
         yield (
-            f"The median alarm lasted {duration(lasting.median())}, and {percent(lasting < 60, lasting):.0f}% ended "
-            f"within a minute. One or more were active for {active:.1f}% of the time."
+            f"The median alarm lasted {duration(lasting.median())}, and "
+            f"{shares.percent(percent(lasting < 60, lasting))} ended within a minute. "
+            f"One or more were active for {shares.percent(active)} of the time."
         )
 
 
@@ -114,7 +116,7 @@ def _describe_limits(limits: pd.DataFrame) -> Iterator[str]:
     often = beyond[beyond >= _OFTEN_BEYOND_PERCENT]
     for limit, share in often.items():
         name = ALARM_LIMITS[limit].removesuffix(" (fabian)")
-        yield f"The {name} was passed for {share:.1f}% of the time."
+        yield f"The {name} was passed for {shares.percent(share)} of the time."
     if often.empty:
         yield f"No alarm limit was passed for as much as {_OFTEN_BEYOND_PERCENT}% of the time."
 

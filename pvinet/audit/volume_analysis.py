@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from pvinet import shares
 from pvinet.audit.presenting import AuditPart, clocked, counted, duration
 from pvinet.audit.ventilation import EXCLUSIONS, Ventilation
 from pvinet.audit.volume import (
@@ -81,14 +82,14 @@ def _describe_volumes(figures: pd.Series, used: pd.DataFrame, weight_kg: float |
     kind = "Leak-compensated" if used["vt_mand_ml"].notna().any() else "Expired"
     if pd.notna(figures["median_volume_percent_of_target"]):
         yield (
-            f"{kind} volume was a median {figures['median_volume_percent_of_target']:.0f}% of its target, and within a "
-            f"tenth of it in {figures['within_10_percent_of_target_percent']:.1f}% of {whole}."
+            f"{kind} volume was a median {shares.percent(figures['median_volume_percent_of_target'])} of its target, "
+            f"and within a tenth of it in {shares.percent(figures['within_10_percent_of_target_percent'])} of {whole}."
         )
         leaking = used["volume_percent_of_target"][used["leak_percent"] >= _LARGE_LEAK_PERCENT].dropna()
         if len(leaking) >= _FEWEST_LEAKING:
             yield (
                 f"While leak was {_LARGE_LEAK_PERCENT}% or more ({duration(used['duration_s'][leaking.index].sum())}), "
-                f"it was {leaking.median():.0f}% of its target."
+                f"it was {shares.percent(leaking.median())} of its target."
             )
     elif pd.notna(figures["median_volume_ml"]):
         yield f"{kind} volume was a median {figures['median_volume_ml']:.1f} mL."
@@ -96,9 +97,9 @@ def _describe_volumes(figures: pd.Series, used: pd.DataFrame, weight_kg: float |
         yield "Give --weight for volumes per kg, and to exclude impossibly large volumes."
     elif pd.notna(figures["under_4_ml_per_kg_percent"]):
         yield (
-            f"Expired volume was outside 4-6 mL/kg in {figures['outside_4_to_6_ml_per_kg_percent']:.1f}% of {whole} "
-            f"and outside 4-8 mL/kg in {figures['outside_4_to_8_ml_per_kg_percent']:.1f}%; "
-            f"{figures['under_4_ml_per_kg_percent']:.1f}% were under 4 mL/kg."
+            f"Expired volume was outside 4-6 mL/kg in {shares.percent(figures['outside_4_to_6_ml_per_kg_percent'])} "
+            f"of {whole} and outside 4-8 mL/kg in {shares.percent(figures['outside_4_to_8_ml_per_kg_percent'])}; "
+            f"{shares.percent(figures['under_4_ml_per_kg_percent'])} were under 4 mL/kg."
         )
 
 
@@ -106,17 +107,18 @@ def _describe_pressures(figures: pd.Series, whole: str) -> Iterator[str]:
     if pd.notna(figures["at_pmax_percent"]):
         yield (
             f"Pmax minus PIP was a median {figures['median_pmax_minus_pip_mbar']:.1f} mbar. PIP reached Pmax in "
-            f"{figures['at_pmax_percent']:.1f}% of {whole} ({duration(figures['at_pmax_s'])})."
+            f"{shares.percent(figures['at_pmax_percent'])} of {whole} ({duration(figures['at_pmax_s'])})."
         )
     if figures["limited_by_pmax_s"] > 0:
         yield (
-            f"Pmax held volume under {LOW_VOLUME_PERCENT}% of its target in {figures['limited_by_pmax_percent']:.1f}% "
-            f"of {whole} ({duration(figures['limited_by_pmax_s'])})."
+            f"Pmax held volume under {LOW_VOLUME_PERCENT}% of its target in "
+            f"{shares.percent(figures['limited_by_pmax_percent'])} of {whole} "
+            f"({duration(figures['limited_by_pmax_s'])})."
         )
     if pd.notna(figures["median_inflating_mbar"]):
         yield (
             f"Inflating pressure (PIP minus PEEP) was a median {figures['median_inflating_mbar']:.1f} mbar, and under "
-            f"{LOW_INFLATING_MBAR} mbar in {figures['inflating_under_5_mbar_percent']:.1f}% of {whole}."
+            f"{LOW_INFLATING_MBAR} mbar in {shares.percent(figures['inflating_under_5_mbar_percent'])} of {whole}."
         )
 
 

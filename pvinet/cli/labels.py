@@ -17,12 +17,14 @@ if TYPE_CHECKING:
 
 _FROM_FILE = ("ventiliser", "table")
 _FROM_CHANNEL = ("edi", "oesophageal", "muscle")
-_SOURCES = ("rules", *_FROM_FILE, *_FROM_CHANNEL, "check")
+_SOURCES = ("rules", *_FROM_FILE, *_FROM_CHANNEL, "sample", "check")
 
 
 def labels(
     source: Annotated[str, typer.Argument(metavar="SOURCE", help=" | ".join(_SOURCES))],
-    recordings: Annotated[list[Path], typer.Argument(metavar="RECORDING...", help="For check: a manifest.")],
+    recordings: Annotated[
+        list[Path], typer.Argument(metavar="RECORDING...", help="For sample: a result. For check: a manifest.")
+    ],
     reading: ReadOptions,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="The annotated set to make or extend.")] = None,
     file: Annotated[
@@ -38,6 +40,7 @@ def labels(
     weight: Annotated[float | None, typer.Option(metavar="KG", help="Body weight.")] = None,
     data: Annotated[str | None, typer.Option(metavar="simulated|bench|clinical", help="The kind of data.")] = None,
     thresholds: Annotated[Path | None, typer.Option(metavar="YAML", help="Changes to the rules' thresholds.")] = None,
+    breaths: Annotated[int | None, typer.Option(metavar="N", help="The size of the sample. Default: 200.")] = None,
     overwrite: Annotated[bool, typer.Option("--replace", help="Overwrite classes that the set has already.")] = False,
 ) -> None:
     """Make, extend or check an annotated set.
@@ -48,12 +51,16 @@ def labels(
     table        a table with a row per breath and a 0/1 column per class, given with --from
     edi, oesophageal, muscle
                  efforts from that channel of the recording
+    sample       draw breaths of a result at random, into a blank table (--out FILE) to label blind
     check        read a set, and report its first mistake or what it holds
     """
     check_choice("source", source, _SOURCES)
     if source == "check":
         for manifest in recordings:
             _check(manifest, reading)
+        return
+    if source == "sample":
+        _sample(recordings, out, breaths, overwrite)
         return
     if out is None:
         raise PvinetError("Name the folder of the annotated set with --out.")
@@ -62,6 +69,7 @@ def labels(
     for flag, value, sources in (
         ("--from", file, _FROM_FILE),
         ("--labelled-by", labelled_by, _FROM_FILE),
+        ("--breaths", breaths, ("sample",)),
         ("--class", own, ("table",)),
         ("--channel", channel, _FROM_CHANNEL),
         ("--thresholds", thresholds, ("rules",)),
@@ -109,6 +117,22 @@ def _label(
     if source == "rules":
         return labelling.weak_labels(recording, options)
     return labelling.from_reference(recording, source, channel, options)
+
+
+def _sample(results: list[Path], out: Path | None, breaths: int | None, overwrite: bool) -> None:
+    from pvinet.evaluation.sampling import SAMPLE_SIZE
+    from pvinet.labelling.breath_table import write_sample
+    from pvinet.result import load
+
+    if out is None or out.suffix.lower() != ".csv" or len(results) > 1:
+        raise PvinetError("Give one folder that `pvinet score` wrote: pvinet labels sample RESULT --out sample.csv")
+    if out.exists() and not overwrite:
+        raise PvinetError(f"{out} exists, and may hold labels. Choose another --out, or add --replace.")
+    count = write_sample(out, load(results[0]), SAMPLE_SIZE if breaths is None else breaths)
+    typer.echo(
+        f"Wrote {count} random breaths to {out}. From the top down, write 1 under each class that you see in a breath, "
+        f"and 1 under 'sampled' once you have judged it. Then: pvinet labels table RECORDING --from {out} --out SET"
+    )
 
 
 def _check(manifest: Path, reading: ReadOptions) -> None:

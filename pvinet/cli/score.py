@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -47,6 +48,7 @@ def score(
 def describe(summary: dict[str, Any]) -> str:
     """The summary in a few lines for the terminal."""
     from pvinet.pipeline.trust.verdict import MEANINGS
+    from pvinet.report import words
 
     kinds = ", ".join(f"{rates['count']:,} {kind}" for kind, rates in summary["kinds"].items())
     excluded = ", ".join(f"{label} {_duration(seconds)}" for label, seconds in summary["excluded_s"].items() if seconds)
@@ -61,20 +63,45 @@ def describe(summary: dict[str, Any]) -> str:
         ("Breaths", f"{summary['scored_breaths']:,}: {kinds}"),
         (
             "Asynchrony index",
-            "no inflations" if index is None else f"{index:.1f}% (trigger faults alone {faults:.1f}%)",
+            "no inflations"
+            if index is None
+            else f"{words.percent(index)} (trigger faults alone {words.percent(faults)})",
         ),
     ]
+    if words.chosen_noun(summary) == "period":
+        rows.insert(1, ("Period", _period(summary)))
     trust = summary.get("trust", {"level": None, "reasons": []})
     if level := trust["level"]:
         rows.append(("Trust", f"{level}: {MEANINGS[level]}"))
         rows += [("  why", reason) for reason in trust["reasons"]]
     for label, rates in sorted(summary["interactions"].items(), key=lambda item: -item[1]["count"]):
         if rates["count"]:
-            rows.append((f"  {label}", f"{rates['percent_of_breaths']:5.1f}% of breaths ({rates['count']:,})"))
+            share = words.percent(100 * rates["count"] / max(summary["scored_breaths"], 1))
+            rows.append((f"  {label}", f"{share:>5} of breaths ({rates['count']:,})"))
+    rows += _labels(summary)
     rows.append(("Alarms", alarms or "none"))
     rows += [("Note", note) for note in summary["input"]["notes"]]
     rows += [("Warning", warning) for warning in summary["warnings"] if warning not in trust["reasons"]]
     return "\n".join([*(f"{name:<20}{value}" for name, value in rows), "", summary["notice"]])
+
+
+def _period(summary: dict[str, Any]) -> str:
+    edges = summary["period"]["start_s"], summary["period"]["end_s"]
+    seconds = "{:.10g} to {:.10g} s".format(*edges)
+    if not (clock := summary["input"]["start_time"]):
+        return seconds
+    first, last = (datetime.fromisoformat(clock) + timedelta(seconds=edge) for edge in edges)
+    return f"{first:%Y-%m-%d %H:%M:%S} to {last:%Y-%m-%d %H:%M:%S} ({seconds})"
+
+
+def _labels(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    from pvinet.report import words
+
+    if "labels" not in summary:
+        return []
+    checked = summary["checked_index"]
+    first, *rest = words.checked(checked) if checked else [summary["labels"]["why_unchecked"]]
+    return [("Labels", words.corrections(summary["labels"])), ("Checked index", first), *(("", each) for each in rest)]
 
 
 def _duration(seconds: float) -> str:

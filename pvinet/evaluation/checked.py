@@ -12,6 +12,7 @@ from pvinet.evaluation.difference import Answers, Evidence, weigh
 from pvinet.evaluation.matching import holders, merge
 from pvinet.evaluation.verdicts import Labeller, Verdicts
 from pvinet.io.periods import Period
+from pvinet.shares import percent
 from rulebased.labels import INTERACTIONS, TRIGGER_FAULTS
 
 _INDICES = {"asynchrony": INTERACTIONS, "trigger faults": TRIGGER_FAULTS}
@@ -134,8 +135,9 @@ class Checker:
         if index.cycles > 2 * index.draws:
             unseen = 100 * (1 - 0.05 ** (1 / index.draws))
             notes.append(
-                f"The sample came in {index.draws:.0f} stretches, which could all miss a part of up to {unseen:.0f}% "
-                "of the recording. Errors that occur only there would go unseen. Single breaths are safer."
+                f"The sample came in {index.draws:.0f} stretches, which could all miss a part of up to "
+                f"{percent(unseen)} of the recording. Errors that occur only there would go unseen. "
+                "Single breaths are safer."
             )
         first = np.unique(holders(spans.mean(axis=1), draws), return_index=True)[1]
         if _is_uneven(np.concatenate(self._ranks)[first] / max(self._cycles, 1)):

@@ -7,8 +7,9 @@ import pandas as pd
 
 from pvinet.annotated_set import ONSET_LABELS
 from pvinet.evaluation.comparison import EPISODE_LABELS
-from pvinet.evaluation.markdown import number, percent, table, with_interval
+from pvinet.evaluation.markdown import number, table, with_interval
 from pvinet.evaluation.scores import Evaluation
+from pvinet.shares import percent
 from rulebased.labels import INTERACTIONS, KEY_POINTS
 
 _COLUMNS: dict[str, Callable[[Any], str]] = {
@@ -18,7 +19,7 @@ _COLUMNS: dict[str, Callable[[Any], str]] = {
     "Precision": lambda row: number(row.precision),
     "Recall": lambda row: number(row.recall),
     "F1": lambda row: with_interval(row.f1, row.f1_low, row.f1_high),
-    "Found": lambda row: percent(row.recall),
+    "Found": lambda row: percent(100 * row.recall),
     "Error (ms)": lambda row: number(row.error_ms, 0),
     "Late by (ms)": lambda row: number(row.bias_ms, 0),
     "Wrong cause": lambda row: number(row.wrong_cause, 0),

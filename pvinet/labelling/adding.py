@@ -11,7 +11,7 @@ import pandas as pd
 
 from pvinet.annotated_set import (
     MANIFEST_FILE,
-    REVIEWED,
+    SCOPE_LABELS,
     Entry,
     read_manifest,
     write_annotations,
@@ -108,7 +108,7 @@ def _joined(entry: Entry, labelling: Labelling, replace: bool) -> tuple[Entry, p
             f"The new labels cover less of the recording than those in {entry.annotations}. Choose another --out, or "
             "make a new set and add the labels that cover least first."
         )
-    added = labelling.table[labelling.table["label"] != REVIEWED]
+    added = labelling.table[~labelling.table["label"].isin(SCOPE_LABELS)]
     labels = (*(label for label in entry.labels if label not in shared), *labelling.labels)
     names = ", ".join(new.labels)
     credit = f"{labelling.labelled_by} ({names})"

@@ -1,21 +1,34 @@
 """Tables with a row per breath and a 0/1 column per class, as people keep them in a spreadsheet."""
 
 from collections.abc import Sequence
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from pvinet.annotated_set import KIND_LABELS, KNOWN_LABELS, REVIEWED, SYNONYMS, class_names, near_miss, plain_name
+from pvinet.annotated_set import (
+    KIND_LABELS,
+    KNOWN_LABELS,
+    REVIEWED,
+    SAMPLED,
+    SYNONYMS,
+    class_names,
+    near_miss,
+    plain_name,
+)
 from pvinet.errors import PvinetError
 from pvinet.evaluation.matching import merge
+from pvinet.evaluation.sampling import draw_sample
 from pvinet.io import parse_numbers, read_table
 from pvinet.io.annotations import intervals_to_table
 from pvinet.io.table.cells import shown
+from pvinet.io.writing.files import write_text
 from pvinet.labelling.adding import Labelling
 from pvinet.labelling.ventiliser import RowClock
 from pvinet.options import ReadOptions
 from pvinet.recording import Recording
+from pvinet.tables import Scored, with_clock
 from rulebased.labels import INTERACTIONS, KINDS
 
 _SECONDS, _ROWS = ("start_s", "end_s"), ("breath_start", "breath_end")
@@ -33,17 +46,20 @@ def from_breath_table(
     """Labels from a table with `start_s` and `end_s`, or Ventiliser's `breath_start` and `breath_end` in rows.
 
     A row without any answer was not reviewed. A class with an empty cell in another row gives positives only.
-    `new_labels` name the columns that are classes of your own.
+    `new_labels` name the columns that are classes of your own. In a table from `write_sample`, the rows with 1 in the
+    column `sampled` are the labelled ones, and their empty cells mean no.
     """
-    table = read_table(path, expected=(*_SECONDS, *_ROWS, "kind"))
+    table = read_table(path, expected=(*_SECONDS, *_ROWS, "kind", SAMPLED))
     cycles = _cycles(table, path, recording, reading)
     own = class_names(new_labels)
-    columns, notes = _class_columns(table, path, own)
+    columns, notes = _class_columns(table.drop(columns=SAMPLED, errors="ignore"), path, own)
     notes = [*table.attrs["notes"], *notes]
     answers = pd.DataFrame({label: _answers(table[name], path) for label, name in columns.items()}, table.index)
     if "kind" in table and table["kind"].isin(KINDS).all():
         kinds = {"triggered": table["kind"] == "triggered", "unassisted_breath": table["kind"] == "unassisted"}
         answers = answers.assign(**{label: is_kind * 1.0 for label, is_kind in kinds.items() if label not in answers})
+    if SAMPLED in table:
+        answers = _of_sample(table, answers, path)
     reviewed = answers.notna().any(axis=1).to_numpy()
     if not reviewed.any():
         remedy = " ".join(table.attrs["notes"]) or f"Name the columns {', '.join(_PER_BREATH)}, or use --class."
@@ -56,8 +72,30 @@ def from_breath_table(
         notes.append(f"Empty cells mean unknown, so only the positives were taken of: {', '.join(partial)}.")
     found = {str(label): cycles[answers[label].to_numpy() == 1] for label in answers}
     labels = ("breath", *(label for label in found if label not in partial))
-    rows = intervals_to_table({"breath": cycles, **found, REVIEWED: merge(cycles)})
+    scope = {SAMPLED: cycles} if SAMPLED in table else {REVIEWED: merge(cycles)}
+    rows = intervals_to_table({"breath": cycles, **found, **scope})
     return Labelling(rows, labels, f"imported from {path.name}", notes=tuple(notes))
+
+
+def write_sample(path: Path, result: Scored, breaths: int) -> int:
+    """Write a random sample as a blank table of breaths, which shows nothing of the detector's. Gives its length."""
+    drawn = draw_sample(result, breaths)
+    form = {name: drawn[name].to_numpy() for name in _SECONDS}
+    clock = result.summary["input"]["start_time"]
+    table = pd.DataFrame(with_clock(form, clock and datetime.fromisoformat(clock)))
+    blanks = dict.fromkeys((SAMPLED, *result.summary["interactions"], "unassisted_breath", "artefact"), "")
+    write_text(path, table.assign(**blanks).to_csv(index=False, lineterminator="\n"))
+    return len(table)
+
+
+def _of_sample(table: pd.DataFrame, answers: pd.DataFrame, path: Path) -> pd.DataFrame:
+    done = _answers(table[SAMPLED], path) == 1
+    if (forgotten := (answers == 1).any(axis=1) & ~done).any() or not done.any():
+        raise PvinetError(
+            f"{path}, line {forgotten.idxmax()}: Write 1 in the column {SAMPLED} of each row that you have judged, "
+            "also if you found nothing in it."
+        )
+    return answers.fillna(0).where(done, axis=0)
 
 
 def _cycles(table: pd.DataFrame, path: Path, recording: Recording, reading: ReadOptions | None) -> np.ndarray:

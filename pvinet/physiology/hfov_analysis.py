@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pvinet import style
+from pvinet import shares, style
 from pvinet.options import check_range
 from pvinet.physiology.analysis import Analysis, with_clock
 from pvinet.physiology.hfov import WINDOW_S, against_settings, measure_hfov
@@ -75,12 +75,12 @@ def _findings(table: pd.DataFrame) -> list[str]:
     else:
         findings.append(f"Median resistance is {resistance:.1f} and reactance {reactance:.1f} mbar·s/L, tube included.")
     if np.isfinite(usual.get("vthf_percent_of_target", np.nan)):
-        findings.append(f"Median volume is {usual['vthf_percent_of_target']:.0f}% of its target.")
+        findings.append(f"Median volume is {shares.percent(usual['vthf_percent_of_target'])} of its target.")
     if np.isfinite(usual.get("at_amplitude_limit", np.nan)):
         limited = table["at_amplitude_limit"]
         findings.append(
             f"Amplitude is at its limit for {(limited * minutes).sum():.1f} min, "
-            f"{limited.mean():.0%} of the time for which a limit is set."
+            f"{shares.percent(100 * limited.mean())} of the time for which a limit is set."
         )
     return findings
 

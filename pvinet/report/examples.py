@@ -40,6 +40,8 @@ def candidates(result: Scored, label: str) -> list[pd.Series]:
     """The breaths that the detector is surest of, each from another moment, the best first."""
     breaths = result.breaths
     rows = np.flatnonzero(breaths[label].to_numpy() == 1)
+    if "detected" in breaths:  # what a labeller added has no evidence of the detector's to show
+        rows = rows[[label in cell.split(";") for cell in breaths["detected"].iloc[rows]]]
     labels = sum(breaths[other].to_numpy()[rows] for other in result.summary["interactions"])
     clarity = breaths[f"p_{label}"].to_numpy()[rows] - _COST_OF_ANOTHER_LABEL * labels
     # Equally clear breaths are shuffled, or all would come from the first minutes.

@@ -34,13 +34,15 @@ def origin(summary: dict[str, Any]) -> str:
 def headline(result: Scored) -> list[tuple[str, str, str]]:
     """Five figures, each with its name and a line below it."""
     summary, alarms = result.summary, result.alarms
-    scored = words.percent(100 * summary["scored_s"] / summary["duration_s"]) if summary["duration_s"] else "–"
+    scored = words.percent(100 * summary["scored_s"] / _chosen_s(summary)) if _chosen_s(summary) else "–"
     rate = f"{60 * summary['scored_breaths'] / summary['scored_s']:.0f} a minute" if summary["scored_s"] >= 10 else ""
     index, high = summary["asynchrony_index_percent"], int((alarms["priority"] == "high").sum())
     faults = f"trigger faults alone {words.percent(summary['trigger_fault_index_percent'])}"
+    if checked := summary.get("checked_index"):
+        faults = f"checked: {words.interval(checked)}"
     level = trust_level(summary)
     return [
-        ("Time scored", words.duration(summary["scored_s"]), f"{scored} of the recording"),
+        ("Time scored", words.duration(summary["scored_s"]), f"{scored} of the {words.chosen_noun(summary)}"),
         ("Breaths", f"{summary['scored_breaths']:,}", rate),
         ("Asynchrony index", words.percent(index), "no inflation scored" if index is None else faults),
         ("Trust", level.title(), MEANINGS[level]) if level else ("Trust", "Not judged", "score again for that"),
@@ -60,6 +62,7 @@ def findings(result: Scored) -> list[tuple[str, str]]:
         found.append(("No breath could be scored.", "pvinet looks for no breaths or interactions during oscillation."))
     else:
         found.append(("No breath could be scored.", "This report says nothing about how the patient was breathing."))
+    found[2:2] = _labels(summary)
     return [*found, _alarms(result)]
 
 
@@ -71,12 +74,27 @@ def ranked(summary: dict[str, Any]) -> dict[str, dict[str, Any]]:
     }
 
 
+def _chosen_s(summary: dict[str, Any]) -> float:
+    start_s, end_s = words.chosen_span(summary)
+    return end_s - start_s
+
+
+def _labels(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    found = []
+    if checked := summary.get("checked_index"):
+        lead, rest, *_ = words.checked(checked)
+        found.append((lead, rest))
+    if labels := summary.get("labels"):
+        found.append((words.corrections(labels), "" if checked else labels["why_unchecked"].replace("`", "")))
+    return found
+
+
 def _time(summary: dict[str, Any]) -> tuple[str, str]:
     left_out = [f"{words.duration(s)} of {words.name(label)}" for label, s in summary["excluded_s"].items() if s]
-    whole = f"of this {words.duration(summary['duration_s'])} recording could be scored."
+    whole = f"of this {words.duration(_chosen_s(summary))} {words.chosen_noun(summary)} could be scored."
     if not left_out:
         return f"All {whole}", "Nothing had to be left out."
-    scored = words.percent(100 * summary["scored_s"] / summary["duration_s"]) if summary["scored_s"] else "None"
+    scored = words.percent(100 * summary["scored_s"] / _chosen_s(summary)) if summary["scored_s"] else "None"
     return f"{scored} {whole}", f"Left out of every index: {words.listing(left_out)}."
 
 
@@ -91,6 +109,8 @@ def _asynchrony(summary: dict[str, Any]) -> list[tuple[str, str]]:
     if summary["population"] != "neonatal":
         return [(lead, "This counts cycling and expiratory work too, so it is higher than the usual adult index.")]
     context = "That is pvinet's own count, which has not been compared with clinicians' on the same breaths."
+    if summary.get("labels", {}).get("reviewed_breaths"):
+        context = "That is pvinet's count, with the labelled breaths corrected."
     return [(lead, f"{context} No normal range is known, and the adult limit of 10% does not apply.")]
 
 
@@ -134,7 +154,7 @@ def _effort(summary: dict[str, Any]) -> list[tuple[str, str]]:
 def _alarms(result: Scored) -> tuple[str, str]:
     counts = result.alarms["label"].value_counts()
     if counts.empty:
-        unread = result.summary["excluded_s"]["artefact"] > result.summary["duration_s"] / 2
+        unread = result.summary["excluded_s"]["artefact"] > _chosen_s(result.summary) / 2
         caveat = "That is no reassurance: most of the signal is artefact." if unread else ""
         return "No alarm would have been raised.", caveat
     causes = words.listing([f"{words.name(str(label))} ({number:,})" for label, number in counts.items()])

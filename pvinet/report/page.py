@@ -13,7 +13,7 @@ from pvinet.report.excerpts import Excerpts, Span, take_excerpts
 from pvinet.report.forcing import ForcingWatch
 from pvinet.report.html import svg, write_page
 from pvinet.tables import Scored
-from rulebased.labels import EXCLUSIONS
+from rulebased.labels import LEFT_OUT
 
 __all__ = ["write_report"]
 
@@ -62,7 +62,7 @@ def write_report(result: Scored, path: str | Path) -> None:
 
 def _from_tables(result: Scored) -> dict[str, Any]:
     summary = result.summary
-    binned = trends.in_bins(result, (0, summary["duration_s"]))
+    binned = trends.in_bins(result, words.chosen_span(summary))
     has_trends, mechanics = summary["scored_breaths"] >= _FEWEST_FOR_TRENDS, statistics.mechanics_table(result)
     fitted = int(result.breaths["elastance_mbar_per_ml"].notna().sum())
     has_strips = has_trends and any(rates["count"] for rates in summary["interactions"].values())
@@ -106,7 +106,7 @@ def _gravest(alarms: pd.DataFrame) -> pd.DataFrame:
 def _signal(result: Scored, span: Span, excerpts: Excerpts, scorer: Scorer | None) -> dict[str, Any]:
     excerpt = excerpts[waveforms.with_context(span)]
     figure = waveforms.plot_waveforms(result, span, excerpt, waveforms.estimate_effort(result, excerpt, scorer))
-    left_out = waveforms.spans_of(waveforms.events_in(result, span), *EXCLUSIONS)
+    left_out = waveforms.spans_of(waveforms.events_in(result, span), *LEFT_OUT)
     return {"figure": svg(figure, "Pressure, flow and estimated effort"), "span": span, "has_exclusions": len(left_out)}
 
 

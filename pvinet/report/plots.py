@@ -48,11 +48,13 @@ def _waveforms(result: Scored, span: Span) -> Figure:
 
 
 def _span(result: Scored, start_s: float | None, duration_s: float | None) -> Span:
-    """The part of the recording that was asked for, cut short at its end."""
-    whole_s = result.summary["duration_s"]
-    start_s, duration_s = 0 if start_s is None else start_s, math.inf if duration_s is None else duration_s
-    if not (isinstance(start_s, Real) and 0 <= start_s < whole_s):
-        raise PvinetError(f"start_s={start_s!r} is outside the recording. Give seconds from 0 to under {whole_s:g}.")
+    """The part of the scored period that was asked for, cut short at its end."""
+    (first_s, last_s), noun = words.chosen_span(result.summary), words.chosen_noun(result.summary)
+    start_s, duration_s = first_s if start_s is None else start_s, math.inf if duration_s is None else duration_s
+    if not (isinstance(start_s, Real) and first_s <= start_s < last_s):
+        raise PvinetError(
+            f"start_s={start_s!r} is outside the {noun}. Give seconds from {first_s:g} to under {last_s:g}."
+        )
     if not (isinstance(duration_s, Real) and duration_s > 0):
         raise PvinetError(f"duration_s={duration_s!r} is not a length of time. Give seconds above 0.")
-    return float(start_s), float(min(start_s + duration_s, whole_s))
+    return float(start_s), float(min(start_s + duration_s, last_s))

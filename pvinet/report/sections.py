@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 _HFOV_PIECE_S, _MOST_HFOV_PIECES = 20, 180
 _LONGEST_EMG_S, _LONGEST_TRANSPORT_S = 2 * 3600, 12 * 3600
 _SHORTEST_HFOV_S = 2
+_WHOLE = "This section is of the whole recording, whatever period was chosen or excluded."
 _TOO_LONG = "The recording has this signal, but is too long to analyse it here. Use `pvinet {}`."
 # The tables of an analysis that say more than its sentences and its figure, with the headings of their columns.
 _TABLES = {
@@ -84,7 +85,9 @@ def further_sections(
     sections: list[Section] = []
     for title, make in makers.items():
         try:
-            sections += make()
+            # Oscillation is found by scoring. The others read the recording's channels and log for themselves.
+            remarks = [_WHOLE] * ("period" in result.summary and title != "Oscillation")
+            sections += (replace(each, findings=[*each.findings, *remarks]) for each in make())
         except Exception as error:
             cause = error if isinstance(error, PvinetError) else f"{type(error).__name__}: {error}"
             sections.append(Section(title, [f"This part could not be made. {cause}"]))

@@ -43,7 +43,7 @@ def subphase_table(result: Scored) -> tuple[list[tuple[str, str]], Groups]:
     chosen = breaths[["start_s", *_COLUMNS]].assign(
         **{kind: breaths["kind"] == kind for kind in KINDS}, asynchronous=is_asynchronous(breaths)
     )[breaths["artefact"] == 0]
-    periods = {("Whole recording", ""): chosen, **_extreme_periods(result, chosen)}
+    periods = {(f"Whole {words.chosen_noun(result.summary)}", ""): chosen, **_extreme_periods(result, chosen)}
     columns = [_column(period, shortest_hold_ms(result)) for period in periods.values()]
     return list(periods), {
         group: {name: [column[group][name] for column in columns] for name in rows}

@@ -15,7 +15,7 @@ from pvinet.report.excerpts import Span
 from pvinet.report.findings import ranked
 from pvinet.report.waveforms import spans_of, tempo
 from pvinet.tables import Scored
-from rulebased.labels import EXCLUSIONS, INTERACTIONS, KINDS
+from rulebased.labels import INTERACTIONS, KINDS, LEFT_OUT
 
 _ROUND_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400)
 _MOST_BINS, _MOST_TICKS, _PIXELS = 150, 10, 500
@@ -24,7 +24,12 @@ _TRACK = "#F3F5F7"
 _SHORTEST_BIN_S = 10
 # The same for every figure here, so that their times line up on a page.
 _LEFT_IN, _RIGHT_IN = 1.75, 1.0
-_LEFT_OUT = {"artefact": "Left out: artefact", "gap": "Left out: no signal", "hfov": "Left out: HFOV"}
+_CAUSES = {
+    "artefact": "Left out: artefact",
+    "gap": "Left out: no signal",
+    "hfov": "Left out: HFOV",
+    "excluded": "Left out: excluded",
+}
 _PRIORITY_COLOURS = {"high": style.VERMILION, "medium": style.ORANGE, "low": style.SKY}
 
 
@@ -105,8 +110,8 @@ def plot_timeline(binned: Binned) -> Figure:
     result, summary = binned.result, binned.result.summary
     labels = [label for label in ranked(summary) if binned.breaths[label].any()]
     alarms = list(dict.fromkeys(result.alarms["label"]))
-    exclusions = [label for label in EXCLUSIONS if summary["excluded_s"][label]]
-    names = [*map(words.title, labels), *map(words.title, alarms), *(_LEFT_OUT[label] for label in exclusions)]
+    exclusions = [label for label in LEFT_OUT if summary["excluded_s"].get(label)]
+    names = [*map(words.title, labels), *map(words.title, alarms), *(_CAUSES[label] for label in exclusions)]
     rows = max(len(names), 1)
     figure, (axis,) = style.fixed_figure((10, 0.55 + 0.24 * rows), (_LEFT_IN, _RIGHT_IN, 0.5, 0.05))
     for row, name in enumerate(names or ["Nothing found"]):
@@ -174,7 +179,7 @@ def _panels(binned: Binned, rows: int) -> tuple[Figure, list[Axes]]:
 
 
 def _stack_rates(axis: Axes, binned: Binned) -> None:
-    edges_s, left_out = binned.edges_s, spans_of(binned.result.events, *EXCLUSIONS)
+    edges_s, left_out = binned.edges_s, spans_of(binned.result.events, *LEFT_OUT)
     scored_s = np.diff(edges_s) - _covered_s(left_out, edges_s)
     # A rate from a sliver of a bin would be noise.
     minutes = np.where(scored_s > np.diff(edges_s) / 4, scored_s / 60, np.nan)

@@ -20,7 +20,7 @@ from pvinet.report.excerpts import Excerpt, Span
 from pvinet.tables import Scored
 from rulebased.cycles import TEMPO
 from rulebased.intervals import runs
-from rulebased.labels import EXCLUSIONS, RATE_HZ
+from rulebased.labels import LEFT_OUT, RATE_HZ
 
 # A detector needs some breaths to settle on a patient, and looks a little ahead.
 _BEFORE_S, _AFTER_S = 25, 5
@@ -42,10 +42,10 @@ def tempo(result: Scored) -> float:
 def typical_span(result: Scored) -> Span:
     """Around the middle one of the scored breaths, or the middle of the recording if there is none."""
     starts = result.breaths["start_s"][result.breaths["artefact"] == 0]
-    duration_s, length_s = result.summary["duration_s"], shown_s(result)
-    middle_s = starts.iloc[len(starts) // 2] if len(starts) else duration_s / 2
-    start_s = max(min(int(middle_s - length_s / 2), duration_s - length_s), 0)
-    return start_s, min(start_s + length_s, duration_s)
+    (first_s, last_s), length_s = words.chosen_span(result.summary), shown_s(result)
+    middle_s = starts.iloc[len(starts) // 2] if len(starts) else (first_s + last_s) / 2
+    start_s = max(min(int(middle_s - length_s / 2), last_s - length_s), first_s)
+    return start_s, min(start_s + length_s, last_s)
 
 
 def with_context(span: Span) -> Span:
@@ -78,7 +78,7 @@ def estimate_effort(result: Scored, excerpt: Excerpt, scorer: Scorer | None) -> 
             padded = np.pad(found, per_frame // 2, "edge")
             effort[part] = np.convolve(padded, np.full(per_frame, 1 / per_frame), "valid")
     events = events_in(result, (excerpt.start / RATE_HZ, excerpt.time_s[-1]))
-    for start_s, end_s in spans_of(events, *EXCLUSIONS):
+    for start_s, end_s in spans_of(events, *LEFT_OUT):
         effort[excerpt.within(start_s, end_s)] = np.nan
     return effort
 
@@ -100,7 +100,7 @@ def spans_of(events: pd.DataFrame, *labels: str) -> np.ndarray:
 def plot_waveforms(result: Scored, span: Span, excerpt: Excerpt, effort: np.ndarray) -> Figure:
     """A span of signal, with a row for each kind of interaction that it holds."""
     events = events_in(result, span)
-    present = [label for label in (*result.summary["interactions"], *EXCLUSIONS) if (events["label"] == label).any()]
+    present = [label for label in (*result.summary["interactions"], *LEFT_OUT) if (events["label"] == label).any()]
     rows_in = 0.2 * len(present)
     figure, axes = style.fixed_figure(
         (10, 3.9 + rows_in), (1.35, 0.3, 0.45, 0.3 + rows_in), 3, hspace=0.14, height_ratios=(3, 3, 2)
@@ -117,7 +117,7 @@ def plot_waveforms(result: Scored, span: Span, excerpt: Excerpt, effort: np.ndar
         strip.set_axis_off()
         for index, label in enumerate(present):
             bars = [(start, end - start) for start, end in spans_of(events, label)]
-            colour = style.EXCLUDED if label in EXCLUSIONS else style.interaction_colour(label)
+            colour = style.EXCLUDED if label in LEFT_OUT else style.interaction_colour(label)
             strip.axhline(index + 0.5, color="#E9ECEF", linewidth=0.7, zorder=0)
             strip.broken_barh(bars, (index + 0.25, 0.5), color=colour, linewidth=0.5)
             height = box.y1 + row * (len(present) - index + 0.5)
@@ -155,7 +155,7 @@ def draw_signals(
     axes[0].update_datalim([(span[0] - origin_s, 0)])
     effort_unit = "mbar, est." if estimated else "detected" if len(efforts) else "none scored"
     names = (("Pressure", "mbar"), ("Flow", "L/min"), ("Effort", effort_unit))
-    inflations, left_out = spans_of(events, "inflation") - origin_s, spans_of(events, *EXCLUSIONS) - origin_s
+    inflations, left_out = spans_of(events, "inflation") - origin_s, spans_of(events, *LEFT_OUT) - origin_s
     middles = inflations.mean(axis=1, keepdims=True)
     unread = ((left_out[:, 0] <= middles) & (middles < left_out[:, 1])).any(axis=1)
     for axis, (name, unit) in zip(axes, names, strict=True):

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from datetime import datetime, timedelta
 from typing import Any
 
+from pvinet.shares import percent
 from pvinet.tables import Scored
 
 MEANINGS = {
@@ -44,18 +45,16 @@ def listing(parts: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
-def percent(value: float | None) -> str:
-    """Never rounded to 0% or 100% unless it is."""
-    if value is None or value != value:
-        return "–"
-    if 0 < value < 0.1 or 99.9 < value < 100:
-        return "<0.1%" if value < 1 else ">99.9%"
-    return f"{value:.{1 if 0 < value < 9.95 or 99 < value < 100 else 0}f}%"
-
-
 def interval(share: Mapping[str, Any]) -> str:
     """A checked share with its interval."""
     return f"{percent(share['percent'])} ({percent(share['low'])} to {percent(share['high'])})"
+
+
+def corrections(labels: Mapping[str, Any]) -> str:
+    """A sentence on a summary's `labels`."""
+    return (
+        f"Labels corrected {labels['corrected_breaths']:,} of {count(labels['reviewed_breaths'], 'labelled breath')}."
+    )
 
 
 def checked(index: Mapping[str, Any]) -> list[str]:
@@ -96,6 +95,16 @@ def duration(seconds: float) -> str:
     units = ("min", "s") if seconds < 3599.5 else ("h", "min")
     large, small = divmod(round(seconds / (1 if units[1] == "s" else 60)), 60)
     return f"{large:,} {units[0]}" + (f" {small} {units[1]}" if small else "")
+
+
+def chosen_span(summary: Mapping[str, Any]) -> tuple[float, float]:
+    """The period that was scored: the whole recording, unless one was chosen."""
+    period = summary.get("period")
+    return (period["start_s"], period["end_s"]) if period else (0.0, summary["duration_s"])
+
+
+def chosen_noun(summary: Mapping[str, Any]) -> str:
+    return "recording" if chosen_span(summary) == (0, summary["duration_s"]) else "period"
 
 
 def start_time(result: Scored) -> datetime | None:

@@ -76,7 +76,7 @@ def test_alarms_by_type(alarms):
     assert types.loc["Tube obstructed", ["number", "unpaired_rows"]].tolist() == [0, 1]
     text = " ".join(alarms.findings)
     assert "14 alarms in 20 min: 42.0 an hour" in text
-    assert f"active for {100 * (45 + 1150 - 450) / 1200:.1f}% of the time" in text
+    assert f"active for {100 * (45 + 1150 - 450) / 1200:.0f}% of the time" in text
     assert "2 starts without an end" in text
 
 

@@ -6,6 +6,7 @@ import pytest
 
 import pvinet
 from pvinet.evaluation import check_index, compare, draw_sample
+from pvinet.shares import percent
 from rulebased.labels import INTERACTIONS
 
 CLASSES = (*INTERACTIONS, "artefact", "unassisted_breath")
@@ -64,8 +65,27 @@ def test_a_sample_checks_the_index_from_the_command_line_as_in_python(tmp_path, 
     assert (checked["breaths"], checked["model_percent"]) == (20, plain.summary["asynchrony_index_percent"])
     assert checked == check_index(plain.breaths, table, CLASSES)
     assert checked == check_index(pvinet.load(tmp_path / "out").breaths, table, CLASSES)
-    assert run.returncode == 0
+    sentence = f"asynchrony index is {percent(checked['percent'])} (95% interval {percent(checked['low'])} to"
+    assert sentence in run.stdout and sentence in (tmp_path / "out/report.html").read_text("utf-8")
     assert compare(table, plain, CLASSES).cycles == 20
+
+
+def test_a_sample_can_be_labelled_in_a_spreadsheet(tmp_path, recording, plain, cli):
+    plain.save(tmp_path / "out")
+    form, drawn = tmp_path / "sample.csv", draw_sample(plain, 30)
+    draw = ("labels", "sample", tmp_path / "out", "--out", form, "--breaths", 30)
+    assert cli(*draw).returncode == 0 and "may hold labels" in cli(*draw).stderr
+    table = pd.read_csv(form)
+    assert table[["start_s", "end_s"]].equals(drawn) and table[list(CLASSES)].isna().all(axis=None)
+    table.loc[:4, "late_cycling"] = 1
+    table.to_csv(form, index=False)
+    store = ("labels", "table", recording, "--from", form, "--out", tmp_path / "set")
+    assert "line 2: Write 1 in the column sampled" in cli(*store).stderr
+    table.loc[:19, "sampled"] = 1
+    table.to_csv(form, index=False, sep=";", decimal=",")
+    assert cli(*store).returncode == 0
+    checked = pvinet.score(recording, labels=tmp_path / "set").summary["checked_index"]
+    assert (checked["breaths"], checked["labels_alone"]["percent"], checked["notes"]) == (20, 25, [])
 
 
 def test_labels_never_reach_another_recording_and_an_empty_file_says_nothing(tmp_path, recording, plain):

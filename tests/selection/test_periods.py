@@ -55,6 +55,15 @@ def test_an_alarm_that_sounds_on_into_the_period_is_kept(night, whole):
     assert part.alarms[["start_s", "end_s", "label"]].to_numpy().tolist() == [[alarm.start_s, 74, "disconnection"]]
 
 
+def test_the_report_is_of_the_period(night, tmp_path):
+    write_exclusions(tmp_path / "x.csv", [Exclusion(20, 25, "<b>suction")])
+    part = pvinet.score(night, start=10, end=35, exclude=tmp_path / "x.csv")
+    assert part.plot("timeline").axes[0].get_xlim() == (10, 35)
+    pvinet.Result(part.breaths, part.events, part.alarms, part.summary).save(tmp_path, report=True)
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "of this 25 s period could be scored" in page and "23:59:25: &lt;b&gt;suction" in page
+
+
 moments = st.integers(0, 8999).map(lambda sample: sample / 100)
 spans = st.lists(moments, min_size=2, max_size=2, unique=True).map(sorted)
 

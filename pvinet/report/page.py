@@ -80,6 +80,9 @@ def _from_tables(result: Scored) -> dict[str, Any]:
         "trends": svg(trends.plot_trends(binned), "Trends of rate, pressure, volume, leak and asynchrony")
         if has_trends
         else None,
+        "effort_trends": svg(trends.plot_effort(binned), "Trends of effort and of stacked volume")
+        if has_trends and trends.has_strength(result)
+        else None,
         "timeline": svg(trends.plot_timeline(binned), "When interactions and alarms occurred")
         if has_timeline
         else None,

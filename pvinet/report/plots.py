@@ -11,19 +11,26 @@ from pvinet.report import examples, loops, trends, waveforms, words
 from pvinet.report.excerpts import Span, recording_of, take_excerpts
 from pvinet.tables import Scored
 
-_OVERVIEWS = {"trends": trends.plot_trends, "timeline": trends.plot_timeline, "mechanics": trends.plot_mechanics}
+_OVERVIEWS = {
+    "trends": trends.plot_trends,
+    "effort": trends.plot_effort,
+    "timeline": trends.plot_timeline,
+    "mechanics": trends.plot_mechanics,
+}
 # Beyond this, breaths are narrower than a pixel.
 _LONGEST_WAVEFORMS_S = 3600
 
 
 def plot_result(result: Scored, kind: str, start_s: float | None, duration_s: float | None) -> Figure:
-    """`waveforms`, `trends`, `timeline`, `loops`, `mechanics`, or an interaction's name for its clearest example."""
+    """`waveforms`, `trends`, `effort`, `timeline`, `loops`, `mechanics`, or an interaction for its best example."""
     check_choice("plot", kind, ("waveforms", *_OVERVIEWS, "loops", *result.summary["interactions"]))
     if kind == "waveforms":
         return _waveforms(
             result, _span(result, start_s, waveforms.shown_s(result) if duration_s is None else duration_s)
         )
     span = _span(result, start_s, duration_s)
+    if kind == "effort" and not trends.has_strength(result):
+        raise PvinetError("This result is from a pvinet that did not measure efforts. Score the recording again.")
     if kind in _OVERVIEWS:
         return _OVERVIEWS[kind](trends.in_bins(result, span))
     breaths = result.breaths[result.breaths["start_s"].between(*span, inclusive="left")]

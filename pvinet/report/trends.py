@@ -1,4 +1,4 @@
-"""The whole recording at a glance: trends, a timeline of findings, and mechanics. None needs the signals."""
+"""The whole recording at a glance: trends, effort, a timeline of findings, and mechanics. None needs the signals."""
 
 from dataclasses import dataclass
 from datetime import timedelta
@@ -14,7 +14,7 @@ from pvinet.report import words
 from pvinet.report.excerpts import Span
 from pvinet.report.findings import ranked
 from pvinet.report.waveforms import spans_of, tempo
-from pvinet.tables import Scored
+from pvinet.tables import STRENGTH, Scored
 from rulebased.labels import INTERACTIONS, KINDS, LEFT_OUT
 
 _ROUND_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400)
@@ -93,6 +93,33 @@ def plot_trends(binned: Binned) -> Figure:
 def is_asynchronous(breaths: pd.DataFrame) -> pd.Series:
     """Whether each breath has any of the interactions that the asynchrony index counts."""
     return breaths[list(INTERACTIONS)].any(axis=1)
+
+
+def has_strength(result: Scored) -> bool:
+    """Results of pvinet's first release lack the columns of effort."""
+    return set(STRENGTH) <= set(result.breaths.columns)
+
+
+def plot_effort(binned: Binned) -> Figure:
+    """How hard the patient worked, and the volume of stacked inflations if there were any."""
+    breaths, weight_kg = binned.breaths, binned.result.summary["options"]["weight_kg"]
+    peak, product, stacked = (breaths[name] for name in STRENGTH)
+    figure, axes = _panels(binned, 3 if (stacked > 0).any() else 2)
+    _band(axes[0], binned, peak.where(peak > 0), style.EFFORT, at_least=1)
+    style.name_panel(figure, axes[0], "Peak of efforts", "mbar, estimated")
+    minutes = binned.count((breaths["end_s"] - breaths["start_s"]).where(product.notna(), 0)) / 60
+    per_minute = _share(binned.count(product.fillna(0)), minutes)
+    _fill(axes[1], binned, 0 * per_minute, per_minute, style.EFFORT, 0.15)
+    _line(axes[1], binned, per_minute, style.EFFORT)
+    axes[1].set_ylim(0, 1.1 * np.nanmax([*per_minute, 1]))
+    style.name_panel(figure, axes[1], "Pressure × time", "mbar·s per minute")
+    if len(axes) > 2:
+        single = breaths["vti_ml"].where((breaths["kind"] != "unassisted") & (breaths["multiple_trigger"] == 0))
+        _band(axes[2], binned, stacked.where(stacked > 0) / (weight_kg or 1), style.VERMILION)
+        _band(axes[2], binned, single / (weight_kg or 1), style.VOLUME)
+        _key(axes[2], {"stacked": style.VERMILION, "single": style.VOLUME})
+        style.name_panel(figure, axes[2], "Inspired volume", "mL/kg" if weight_kg else "mL")
+    return figure
 
 
 def plot_mechanics(binned: Binned) -> Figure:

@@ -38,7 +38,7 @@ class Alarm(BaseModel):
 
 
 class Values(BaseModel):
-    """Medians of the last five inflations, and rates over the last minute. null unless they are current."""
+    """Medians of the last five inflations, and means and rates over the last minute. null unless they are current."""
 
     pip_mbar: float | None = None
     peep_mbar: float | None = None
@@ -47,6 +47,9 @@ class Values(BaseModel):
     rate_per_min: float | None = None
     minute_volume_l: float | None = None
     asynchrony_percent: float | None = None
+    effort_peak_mbar: float | None = None
+    effort_ptp_mbar_s_per_min: float | None = None
+    stacked_volume_ml: float | None = None
 
 
 class BedStatus(BaseModel):

@@ -8,7 +8,7 @@ import numpy as np
 
 from pvinet import tables
 from pvinet.recording import Chunk
-from pvinet.tables import Table
+from pvinet.tables import STRENGTH, Table
 from rulebased.labels import INTERACTIONS, KEY_POINTS, RATE_HZ
 from serving.web.values import numbers, records
 
@@ -25,6 +25,7 @@ _VALUE_AGE_S = {"neonatal": 10, "adult": 25}
 _SHORTEST_TREND_S = 5
 _DRAWN_COLUMNS = ("start_s", "end_s", "kind", "artefact", *(f"{name}_s" for name in KEY_POINTS[:8]))
 _MEDIANS = ("pip_mbar", "peep_mbar", "vte_ml", "leak_percent")
+_TERMS = 12
 
 
 class View:
@@ -86,7 +87,7 @@ class View:
     def _current(self, population: str | None) -> dict[str, float | None]:
         now_s = self._end / RATE_HZ
         breaths = self._latest("breaths", now_s - KEPT_S)
-        values = dict.fromkeys((*_MEDIANS, *_rates(np.zeros((1, 7)))), np.nan)
+        values = dict.fromkeys((*_MEDIANS, *_rates(np.zeros((1, _TERMS)))), np.nan)
         if breaths and population:
             current = (breaths["artefact"] == 0) & (breaths["end_s"] > now_s - _VALUE_AGE_S[population])
             if current.any():
@@ -104,7 +105,7 @@ class View:
         with self._lock:
             last = self._end // (TREND_STEP_S * RATE_HZ)
             first = max(last - TREND_STEPS + 1, 0)
-            sums = np.array([self._sums.get(step, np.zeros(7)) for step in range(first - 2, last + 1)])
+            sums = np.array([self._sums.get(step, np.zeros(_TERMS)) for step in range(first - 2, last + 1)])
         smooth = sums[2:] + sums[1:-1] + sums[:-2]
         smooth *= (sums[2:, :1] > 0) & (smooth[:, 1:2] >= _SHORTEST_TREND_S)
         lines = {name: numbers(rate, 3) for name, rate in _rates(smooth).items()}
@@ -115,7 +116,7 @@ class View:
             kept = [table for table in self._rows[name] if table["end_s"].max() > from_s]
         if not kept:
             return None
-        columns = (*_DRAWN_COLUMNS, *_MEDIANS, *INTERACTIONS) if name == "breaths" else tables.EVENT_COLUMNS
+        columns = (*_DRAWN_COLUMNS, *_MEDIANS, *INTERACTIONS, *STRENGTH) if name == "breaths" else tables.EVENT_COLUMNS
         joined = tables.concatenate([{column: table[column] for column in columns} for table in kept])
         return {column: values[joined["end_s"] > from_s] for column, values in joined.items()}
 
@@ -131,6 +132,7 @@ def _terms(breaths: Table) -> np.ndarray:
     """What each breath adds to the sums that `_rates` divides."""
     inflation = breaths["kind"] != "unassisted"
     leak = breaths["leak_percent"]
+    peak, product, stacked = (breaths[name] for name in STRENGTH)
     terms = [
         np.ones(len(leak)),
         breaths["end_s"] - breaths["start_s"],
@@ -139,16 +141,20 @@ def _terms(breaths: Table) -> np.ndarray:
         inflation & np.any([breaths[label] for label in INTERACTIONS], axis=0),
         inflation & (leak == leak),
         inflation * leak,
+        *(peak > 0, peak, product, stacked > 0, stacked),
     ]
     return (np.fmax(terms, 0) * (breaths["artefact"] == 0)).T
 
 
 def _rates(sums: np.ndarray) -> dict[str, np.ndarray]:
-    breaths, seconds, volume_ml, inflations, asynchronous, leaks, leak = sums.T
+    breaths, seconds, volume_ml, inflations, asynchronous, leaks, leak, efforts, peak, product, stacks, stacked = sums.T
     with np.errstate(divide="ignore", invalid="ignore"):
         return {
             "rate_per_min": 60 * breaths / seconds,
             "minute_volume_l": 0.06 * volume_ml / seconds,
             "asynchrony_percent": 100 * asynchronous / inflations,
             "leak_percent": leak / leaks,
+            "effort_peak_mbar": np.where(breaths > 0, peak / np.maximum(efforts, 1), np.nan),
+            "effort_ptp_mbar_s_per_min": 60 * product / seconds,
+            "stacked_volume_ml": np.where(breaths > 0, stacked / np.maximum(stacks, 1), np.nan),
         }

@@ -27,6 +27,17 @@ def test_trends_are_medians_of_inflations(infant):
     assert volume.get_ydata().tolist() == pytest.approx([breaths["vte_ml"].median() / 1.8] * 2)
 
 
+def test_effort_is_drawn_per_effort_and_per_minute(infant):
+    breaths = infant.breaths.query("artefact == 0 and 100 <= start_s < 110")
+    peak, product = (
+        axis.lines[0].get_ydata()[0] for axis in infant.plot("effort", start_s=100, duration_s=10).axes[:2]
+    )
+    assert peak == pytest.approx(breaths.query("effort_peak_mbar > 0").effort_peak_mbar.median())
+    assert product == pytest.approx(60 * breaths.effort_ptp_mbar_s.sum() / (breaths.end_s - breaths.start_s).sum())
+    with pytest.raises(PvinetError, match="Score the recording again"):
+        replace(infant, breaths=infant.breaths.drop(columns="effort_peak_mbar")).plot("effort")
+
+
 def test_the_axis_holds_a_band_that_is_always_wide(infant):
     breaths = infant.breaths.assign(leak_percent=np.resize([0.0, 0, 0, 60], len(infant.breaths)))
     assert replace(infant, breaths=breaths).plot("trends").axes[3].get_ylim()[1] >= 60

@@ -11,6 +11,9 @@ export const VALUES = {
   rate_per_min: { name: "Rate", unit: "per min", tone: "ink", decimals: 0 },
   leak_percent: { name: "Leak", unit: "%", tone: "flow", decimals: 0 },
   asynchrony_percent: { name: "Asynchrony", unit: "% of inflations", tone: "effort", decimals: 0 },
+  effort_peak_mbar: { name: "Peak effort", unit: "mbar, estimated", tone: "effort", decimals: 1 },
+  effort_ptp_mbar_s_per_min: { name: "Pressure-time product", unit: "mbar·s/min", tone: "effort", decimals: 0 },
+  stacked_volume_ml: { name: "Stacked volume", unit: "mL", tone: "volume", decimals: 1 },
 };
 export const PRIORITIES = ["high", "medium", "low"];
 

@@ -6,9 +6,13 @@ import { extent, roundStep, strokeLine } from "/shared/plot.js";
 import { VALUES, alarmName, duration } from "./status.js";
 
 const SPANS_MIN = [2, 5, 10, 20, 30, 60];
+const TRENDS = [
+  ...["minute_volume_l", "rate_per_min", "leak_percent", "asynchrony_percent"],
+  ...["effort_peak_mbar", "effort_ptp_mbar_s_per_min", "stacked_volume_ml"],
+];
 
 const canvases = new Map();
-for (const key of ["minute_volume_l", "rate_per_min", "leak_percent", "asynchrony_percent"]) {
+for (const key of TRENDS) {
   canvases.set(key, element("canvas", { role: "img", ariaLabel: `Trend of ${VALUES[key].name}` }));
   const title = element("h3", {}, `${VALUES[key].name}, ${VALUES[key].unit}`);
   const plot = element("div", { className: "plot" }, canvases.get(key));

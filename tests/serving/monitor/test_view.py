@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from pvinet import tables
 from pvinet.recording import Chunk
@@ -13,3 +14,16 @@ def test_a_scrap_of_a_breath_draws_no_trend():
     view = View()
     view.add(Chunk(0, *np.zeros((2, 6900))), {"breaths": breaths, "events": tables.empty_table(tables.EVENT_COLUMNS)})
     assert view.trends()["rate_per_min"] == [60, 60, 60, None, None, None, None]
+
+
+def test_efforts_are_averaged_over_the_breaths_that_have_one():
+    breaths = {name: np.zeros(60, like.dtype) for name, like in tables.empty_breaths(INTERACTIONS).items()}
+    breaths["start_s"], breaths["end_s"] = np.arange(60.0), np.arange(1.0, 61)
+    breaths["effort_peak_mbar"][:20:2], breaths["effort_ptp_mbar_s"][:20:2] = 8, 1.5
+    breaths["stacked_volume_ml"][[3, 5]] = 10, 14
+    view = View()
+    view.add(Chunk(0, *np.zeros((2, 6000))), {"breaths": breaths, "events": tables.empty_table(tables.EVENT_COLUMNS)})
+    trends = view.trends()
+    assert trends["effort_peak_mbar"][1::4] == [8, 0]
+    assert trends["stacked_volume_ml"][1::4] == [12, 0]
+    assert trends["effort_ptp_mbar_s_per_min"][2] == pytest.approx(60 * 15 / 29, abs=0.01)

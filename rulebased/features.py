@@ -19,7 +19,7 @@ _MEASURED = (
     "pressure_flow_correlation",
 )
 # Each sub-phase lasts from one key point to another; 12 stands for the end of the cycle.
-_DURATIONS = {
+DURATIONS = {
     "lung_inflation_s": (0, 3),
     "inspiratory_hold_s": (3, 4),
     "lung_deflation_s": (4, 7),
@@ -29,9 +29,9 @@ _DURATIONS = {
     "pressure_drop_s": (10, 11),
     "peep_time_s": (11, 12),
 }
-FEATURES = (*_MEASURED, *_DURATIONS)
+FEATURES = (*_MEASURED, *DURATIONS)
 
-_FROM, _TO = np.array(list(_DURATIONS.values())).T
+_FROM, _TO = np.array(list(DURATIONS.values())).T
 _ML_PER_SAMPLE = 1000 / 60 / RATE_HZ  # at 1 L/min
 _PEEP_SAMPLES = 10
 

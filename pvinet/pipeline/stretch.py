@@ -7,6 +7,7 @@ that would take a dozen of them is a kernel.
 import numpy as np
 
 from pvinet import tables
+from pvinet.pipeline.cut_cycles import EDGE_SAMPLES, empty_cut_end, empty_cut_start
 from pvinet.pipeline.detector import Findings, Window
 from pvinet.pipeline.efforts import EffortTrack
 from pvinet.pipeline.events import SHORTEST_ARTEFACT_S, EventLog
@@ -106,11 +107,19 @@ class Stretch:
         breaths = self._breaths(window, local[rows], findings, artefact)
         breaths |= self._mechanics.measure(window, local[rows], findings.effort, first, breaths)
         breaths |= self._strength.measure(effort, findings.muscle_pressure(), spans, breaths)
+        if last or spans[0, START] < EDGE_SAMPLES:
+            self._empty_cut_cycles(breaths, window, local[rows], last and is_cycle[-1])
 
         self._log.add_inflations(spans[rows, RISE : DROP + 1][assisted], findings.confidence[assisted])
         self._log.add_interactions(findings.evidence + start, findings.flagged, findings.probability)
         events = self._log.release(min(spans[-1, END], self._efforts.open_since))
         return Piece(marked, breaths, known_at[rows], events, efforts, findings.muscle_pressure)
+
+    def _empty_cut_cycles(self, breaths: Table, window: Window, cycles: np.ndarray, cut_short: bool) -> None:
+        if len(cycles) and window.start + cycles[0, START] < EDGE_SAMPLES:
+            empty_cut_start(breaths, cycles[0], window.pressure, window.flow)
+        if cut_short:
+            empty_cut_end(breaths, cycles[-1], window.flow, self._population)
 
     def _drop_unfinished(self, findings: Findings, span: np.ndarray) -> None:
         """Clear the last cycle's labels where what the signal no longer shows could overturn them."""
@@ -119,7 +128,7 @@ class Stretch:
             if label == "failed_trigger":
                 unfinished = findings.evidence[-1, column, 1] >= edge
             else:
-                unfinished = span[DROP] > span[END] - 3 and label in _NEED_WHOLE_INFLATION
+                unfinished = span[DROP] > span[END] - EDGE_SAMPLES and label in _NEED_WHOLE_INFLATION
             if unfinished:
                 findings.flagged[-1, column] = findings.probability[-1, column] = 0
 

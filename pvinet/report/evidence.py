@@ -49,6 +49,8 @@ class Evidence(NamedTuple):
 
 def evidence(label: str, case: Case) -> Evidence | None:
     """The cause and the sign of an interaction, in numbers."""
+    if case.breath[["vti_ml", "peep_mbar"]].isna().any():
+        return None  # the cycle is cut, so it makes no good example
     is_assisted = case.breath["kind"] != "unassisted"
     return _SENTENCES[label](case) if label in _SENTENCES and (is_assisted or label == "failed_trigger") else None
 

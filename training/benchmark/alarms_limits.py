@@ -24,7 +24,7 @@ def limit_alarms(breaths: pd.DataFrame, duration_s: float, delay_s: int = 0) -> 
     seconds = int(duration_s)
     ends = breaths["end_s"].to_numpy().astype(int)
     volume, rate = (
-        np.bincount(ends, weights, seconds)[:seconds] for weights in (breaths["vte_ml"], np.ones(len(ends)))
+        np.bincount(ends, weights, seconds)[:seconds] for weights in (breaths["vte_ml"].fillna(0), np.ones(len(ends)))
     )
     volume, rate = (_against_setting(values) for values in (volume, rate))
     episodes = {"tidal_volume_low": _low_tidal_volumes(breaths[breaths["kind"] != "unassisted"], duration_s)}

@@ -102,7 +102,7 @@ def errors(scenario: Scenario, seed: tuple[int, ...], **scoring: Any) -> dict[st
     infant = _infant(scenario, seed)
     result = pvinet.score(pvinet.Recording.from_arrays(infant.pressure, infant.flow), **infant.told, **scoring)
     breaths, tube_mm = result.breaths, result.summary["mechanics"]["tube_mm"]
-    ours = breaths[(breaths["kind"] != "unassisted") & (breaths["artefact"] == 0)]
+    ours = breaths[(breaths["kind"] != "unassisted") & (breaths["artefact"] == 0)].dropna(subset="vte_ml")
     inspirations = ours["start_s"], ours["expiration_initiation_start_s"]
     published = published_mechanics(infant.pressure, infant.flow, *inspirations, tube_mm=tube_mm)
 

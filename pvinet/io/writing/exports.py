@@ -82,10 +82,12 @@ def _ventiliser_files(result: Scored) -> dict[str, pl.DataFrame]:
     breaths = result.breaths
     start, end = (np.rint(breaths[edge].to_numpy(float) * RATE_HZ).astype(np.int64) for edge in ("start_s", "end_s"))
     points = {"breath_number": np.arange(1, len(start) + 1), "breath_start": start, "breath_end": end}
-    for point in (*_PRESSURE_POINTS, *_FLOW_POINTS):
-        # Ventiliser gives a breath without an inflation all its pressure points at its start.
-        at = np.rint(breaths[f"{point}_s"].to_numpy(float) * RATE_HZ)
-        points[point] = np.where(np.isnan(at), start, at).astype(np.int64)
+    unassisted = (breaths["kind"] == "unassisted").to_numpy(bool)
+    for order in (_PRESSURE_POINTS, _FLOW_POINTS):
+        # Ventiliser has no empty cells. It gives a breath without an inflation all its pressure points at its start.
+        at = np.rint(breaths[[f"{point}_s" for point in order]].assign(end=end / RATE_HZ).bfill(axis=1) * RATE_HZ)
+        for point in order:
+            points[point] = np.where(unassisted & (order is _PRESSURE_POINTS), start, at[f"{point}_s"]).astype(np.int64)
     lengths = {
         point.replace("_start", "_length"): points[following] - points[point]
         for order in (_PRESSURE_POINTS, _FLOW_POINTS)

@@ -12,9 +12,10 @@ import pandas as pd
 
 from pvinet.errors import PvinetError
 from pvinet.io import parse_numbers, read_table
+from pvinet.io.quantities import parse_weight
 from pvinet.io.table.cells import shown
 from pvinet.io.writing.files import as_cell, from_cell, write_text
-from pvinet.options import check_choice, check_range
+from pvinet.options import check_choice
 from rulebased.labels import ALARMS, EXCLUDED, EXCLUSIONS, INTERACTIONS, KEY_POINTS, POPULATIONS
 
 __all__ = [
@@ -104,12 +105,11 @@ def read_manifest(path: str | Path, *, need_recordings: bool = True) -> list[Ent
     table = _read(path, _MANIFEST_COLUMNS, _OPTIONAL_COLUMNS, "a manifest")
     if table.empty:
         raise PvinetError(f"{path} lists no recordings. Add a row for each.")
-    weights = parse_numbers(table["weight_kg"]) if "weight_kg" in table else pd.Series(np.nan, table.index)
     entries = []
     lines: dict[Path, object] = {}
     for line, row in table.iterrows():
         try:
-            entry = _entry(path.parent, {str(name): from_cell(cell) for name, cell in row.items()}, weights[line])
+            entry = _entry(path.parent, {str(name): from_cell(cell) for name, cell in row.items()})
             for file in [entry.recording] * need_recordings + [entry.annotations]:
                 if not os.path.exists(file):  # noqa: PTH110 (Path.exists raises on names that are too long)
                     raise PvinetError(f"There is no {file}. Give paths relative to the manifest's folder.")
@@ -210,7 +210,7 @@ def _read(path: Path, required: Sequence[str], optional: Sequence[str], what: st
     return table
 
 
-def _entry(folder: Path, row: dict[str, str], weight_kg: float) -> Entry:
+def _entry(folder: Path, row: dict[str, str]) -> Entry:
     for name in ("recording", "annotations", "patient"):
         if not row[name]:
             raise PvinetError(f"The cell in column {name} is empty. Fill it in.")
@@ -218,8 +218,6 @@ def _entry(folder: Path, row: dict[str, str], weight_kg: float) -> Entry:
     check_choice("population", population, POPULATIONS)
     if data:
         check_choice("kind of data", data, DATA_KINDS)
-    weight = None if np.isnan(weight_kg) else float(weight_kg)
-    check_range("weight", weight, 0.2, 350, "kg")
     return Entry(
         # A manifest made on Windows must open elsewhere.
         recording=folder / row["recording"].replace("\\", "/"),
@@ -228,7 +226,7 @@ def _entry(folder: Path, row: dict[str, str], weight_kg: float) -> Entry:
         population=population,
         labels=class_names(re.split("[;,]", row["labels"])),
         labelled_by=row["labelled_by"],
-        weight_kg=weight,
+        weight_kg=parse_weight(row.get("weight_kg", "")),
         data=data,
         used_in_development=row.get("used_in_development", ""),
         extra={name: cell for name, cell in row.items() if name not in (*_MANIFEST_COLUMNS, *_OPTIONAL_COLUMNS)},

@@ -18,6 +18,7 @@ from typing import Annotated, Any, get_type_hints
 import typer
 
 from pvinet.errors import PvinetError, explain_os_error
+from pvinet.io.quantities import parse_tube, parse_weight
 from pvinet.resources import VERSION
 
 ABOUT = """Find breaths, patient-ventilator interactions and alarms in ventilator waveforms.
@@ -25,6 +26,8 @@ ABOUT = """Find breaths, patient-ventilator interactions and alarms in ventilato
 Start with `pvinet example`. Research software, not a medical device."""
 
 _OWN_COMMANDS = ("example", "score", "info", "evaluate", "labels", "audit", "hfov", "fot", "emg", "variability")
+# A flag with one of these placeholders takes a decimal comma and a unit.
+_PARSERS = {"KG": parse_weight, "MM": parse_tube}
 
 
 def main() -> None:
@@ -73,6 +76,18 @@ def _fail(message: str) -> None:
     sys.exit(2)
 
 
+def _for_flag(parse: Callable[[str], float | None]) -> Callable[[object], float | None]:
+    """Typer would replace the parser's own message."""
+
+    def number(text: object) -> float | None:
+        try:
+            return parse(str(text))
+        except PvinetError as error:
+            raise typer.BadParameter(str(error)) from None
+
+    return number
+
+
 def _with_flags(command: Callable[..., None]) -> Callable[..., None]:
     """Replace each dataclass parameter of a command by the flags of its fields."""
     groups: dict[str, Any] = {}
@@ -91,6 +106,11 @@ def _with_flags(command: Callable[..., None]) -> Callable[..., None]:
             flags.append(
                 inspect.Parameter(field.name, parameter.KEYWORD_ONLY, default=field.default, annotation=annotation)
             )
+
+    for parameter in [*parameters, *flags]:
+        for option in getattr(parameter.annotation, "__metadata__", ()):
+            if option.metavar in _PARSERS:
+                option.parser = _for_flag(_PARSERS[option.metavar])
 
     @functools.wraps(command)
     def run(**arguments: Any) -> None:

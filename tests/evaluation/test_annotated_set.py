@@ -104,3 +104,8 @@ def test_a_wrong_table_does_not_replace_a_good_file(tmp_path):
     with pytest.raises(PvinetError, match="ends before"):
         write_annotations(tmp_path / "a.csv", rows(effort=[(4, 3)]))
     assert read_annotations(tmp_path / "a.csv")["end_s"].tolist() == [2]
+
+
+def test_weights_as_people_type_them(tmp_path):
+    lines = ("a.csv,labels.csv,A,neonatal,breath,me,1.8 kg", 'b.csv,labels.csv,B,neonatal,breath,me,"1,2"')
+    assert [entry.weight_kg for entry in read_manifest(manifest(tmp_path, *lines))] == [1.8, 1.2]

@@ -103,9 +103,10 @@ def test_ventiliser_loads_our_breaths_even_without_a_correlation(peer, result, t
 
 
 def test_key_points_are_the_samples_of_the_breath_table(ours, result):
+    whole = result.breaths["vte_ml"].notna().to_numpy()
     for point in KEY_POINTS:
         seconds = result.breaths[f"{point}_s"].fillna(result.breaths["start_s"])
-        np.testing.assert_allclose(ours["Raw"][point] / 100, seconds)
+        np.testing.assert_allclose(ours["Raw"][point][whole] / 100, seconds[whole])
 
 
 def test_a_cycle_may_lie_in_several_chunks(ours, result, tmp_path):

@@ -27,3 +27,14 @@ def test_no_weight_and_tube_sizes():
 def test_what_is_no_weight(text, message):
     with pytest.raises(PvinetError, match=message):
         parse_weight(text)
+
+
+@pytest.mark.parametrize("command", [["score"], ["hfov"], ["audit"], ["labels", "rules"], ["batch"], ["monitor"]])
+def test_every_command_reads_its_weight_alike(cli, tmp_path, command):
+    arguments = [*command, tmp_path / "absent.csv", "--out", tmp_path / "out", "--weight"]
+    assert "write '850 g'" in cli(*arguments, "850,0").stderr
+
+
+def test_a_missing_argument_is_named(cli):
+    """Typer before 0.18, with a newer Click, passes None instead."""
+    assert "Missing argument" in cli("score").stderr

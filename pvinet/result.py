@@ -5,6 +5,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pvinet import shares
+from pvinet.io.writing.folder import whole_result
+from pvinet.io.writing.ownership import REPORT_FILE
 from pvinet.io.writing.results import load_scored, save_scored
 from pvinet.options import Moment, ScoreOptions, Selection
 from pvinet.pipeline.offline import score_in_memory
@@ -37,13 +39,16 @@ class Result(Scored):
         return plot_result(self, kind, start_s, duration_s)
 
     def save(self, folder: str | Path, *, report: bool = False) -> None:
-        """Write `breaths.csv`, `events.csv`, `alarms.csv` and `summary.json`, and `report.html` if asked."""
-        folder = Path(folder)
-        save_scored(self, folder)
-        if report:
-            from pvinet.report.page import write_report
+        """Write `breaths.csv`, `events.csv`, `alarms.csv` and `summary.json`, and `report.html` if asked.
 
-            write_report(self, folder / "report.html")
+        Another result in the folder is replaced whole, with its report and exports. After an error it is as it was.
+        """
+        with whole_result(Path(folder), [REPORT_FILE] * report, keep_extras=True) as draft:
+            save_scored(self, draft.folder)
+            if report:
+                from pvinet.report.page import write_report
+
+                write_report(self, draft.folder / REPORT_FILE)
 
     def __repr__(self) -> str:
         name, index = self.summary["input"]["name"], self.summary["asynchrony_index_percent"]

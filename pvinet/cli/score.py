@@ -29,18 +29,26 @@ def score(
 ) -> None:
     """Find breaths, interactions and alarms in a recording."""
     from pvinet.io import open_recording
+    from pvinet.io.writing.folder import whole_result
     from pvinet.options import check_exports
     from pvinet.pipeline.offline import score_to_folder
-    from pvinet.report.extras import kept_for_extras, write_extras
+    from pvinet.report.extras import extra_names, kept_for_extras, write_extras
     from pvinet.selection import edits_for
 
     check_exports(export or [])
-    with kept_for_extras(open_recording(recording, reading), report, export or []) as opened:
+    with (
+        kept_for_extras(open_recording(recording, reading), report, export or []) as opened,
+        whole_result(out, extra_names(opened, report, export or [])) as draft,
+    ):
         with _progress_bar() as advance:
-            summary = score_to_folder(opened, out, scoring, advance, edits=edits_for(opened, selection))
+            summary = score_to_folder(opened, draft.folder, scoring, advance, edits=edits_for(opened, selection))
         typer.echo(describe(summary))
-        extras = write_extras(opened, out, report, export or [])
+        extras = write_extras(opened, draft.folder, report, export or [])
     typer.echo(f"\nWrote breaths.csv, events.csv, alarms.csv, {', '.join(['summary.json', *extras])} to {out}")
+    if draft.replaced:
+        typer.echo(f"This replaced the earlier result there, of {draft.replaced['input']['name']}.")
+    if draft.removed:
+        typer.echo(f"Removed with the earlier result: {', '.join(draft.removed)}")
     if report:
         typer.echo(f"Open {out / 'report.html'} in a browser.")
 

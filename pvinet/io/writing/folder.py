@@ -3,7 +3,7 @@
 import os
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -58,7 +58,7 @@ def whole_result(folder: Path, extras: Iterable[str] = (), keep_extras: bool = F
             draft.replaced = before if after else {}
             draft.removed = [name for name in old if name not in new and not name.startswith(".")]
     except BusyError:
-        raise PvinetError(f"Another pvinet is writing to {folder}. Wait for it, or choose another folder.") from None
+        raise _busy(folder) from None
     except OSError as error:
         raise _named_for_user(error, folder) from None
     finally:
@@ -79,6 +79,18 @@ def wait_until_whole(folder: Path) -> None:
             return
 
 
+def finish_other_writer(folder: Path) -> None:
+    """For a monitor, which adds to a folder in place: complete what a killed writer left, and refuse a living one."""
+    try:
+        settle(folder)
+    except BusyError:
+        raise _busy(folder) from None
+
+
+def _busy(folder: Path) -> PvinetError:
+    return PvinetError(f"Another pvinet is writing to {folder}. Wait for it, or choose another folder.")
+
+
 def _check_way(folder: Path, names: Iterable[str]) -> dict[str, str | None]:
     """The folder's own files, once it is sure that no other has one of these names and that none is held open."""
     own = own_files(folder)
@@ -97,18 +109,16 @@ def _check_way(folder: Path, names: Iterable[str]) -> dict[str, str | None]:
 def _without_monitor(folder: Path) -> Iterator[None]:
     """Keep a monitor from going on with the folder. Its lock goes with its state."""
     path = folder / MONITOR_FOLDER / "lock"
-    if not path.is_file():
+    state = path.with_name("state.json")
+    had_state = state.is_file()
+    lock = try_lock(path) if path.is_file() else nullcontext()
+    if lock is None:
+        raise PvinetError(f"A monitor is writing to {folder}. Stop it, or choose another folder.")
+    with lock:
         yield
-        return
-    with ExitStack() as stack:
-        if (lock := try_lock(path)) is None:
-            raise PvinetError(f"A monitor is writing to {folder}. Stop it, or choose another folder.")
-        had_state = path.with_name("state.json").exists()
-        stack.enter_context(lock)
-        yield
-    if had_state and not path.with_name("state.json").exists():
+    if had_state and not state.exists():
         with suppress(OSError):
-            path.unlink()
+            path.unlink(missing_ok=True)
             path.parent.rmdir()
 
 

@@ -10,13 +10,14 @@ from typing import Annotated, Any
 import numpy as np
 from fastapi import APIRouter, Depends, FastAPI, Header, HTTPException, Query, Response, WebSocket, WebSocketDisconnect
 from fastapi.concurrency import run_in_threadpool
+from fastapi.exceptions import RequestValidationError
 from fastapi.requests import HTTPConnection
 from fastapi.responses import JSONResponse, StreamingResponse
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from pydantic import ValidationError
 
 import pvinet
-from pvinet.errors import PvinetError
+from pvinet.errors import PvinetError, explain_os_error
 from serving.monitor.bed import Bed
 from serving.monitor.limits import MAX_EVENT_STREAMS, MAX_MESSAGES_PER_S, TICK_S
 from serving.monitor.metrics import new_registry
@@ -34,6 +35,8 @@ _TICKS_PER_HEARTBEAT = 50
 _UNMEASURABLE = ("disconnection", "obstruction", "flow_sensor_fault", "signal_lost")
 _EVENT_NAMES = {"alarm": "alarm", "breaths": "breath", "events": "event"}
 
+Refusal = PvinetError | RequestValidationError | ValidationError | OSError
+
 router = APIRouter()
 
 
@@ -43,7 +46,23 @@ def new_monitor_app(ward: Ward, options: WebOptions, simulated: bool = False) ->
     app.state.ward, app.state.simulated, app.state.streams = ward, simulated, 0
     app.state.registry = new_registry(ward)
     app.include_router(router)
+
+    @app.exception_handler(PvinetError)
+    @app.exception_handler(RequestValidationError)
+    @app.exception_handler(OSError)
+    async def refuse(request: HTTPConnection, error: Refusal) -> JSONResponse:
+        name = request.path_params.get("name") if request.url.path.endswith("/samples") else None
+        return JSONResponse({"detail": _refused(ward, name, error)}, 503 if isinstance(error, OSError) else 422)
+
     return app
+
+
+def _refused(ward: Ward, name: str | None, error: Refusal) -> str:
+    """The reason for the sender. The bed is told too, because its page must not blame anything else."""
+    detail = explain_os_error(error) if isinstance(error, OSError) else explain(error)
+    if (bed := ward.beds.get(name or "")) and bed.source.kind == "push" and not bed.ended:
+        bed.source.trouble = f"A sender's last message was refused: {detail}"
+    return detail
 
 
 async def _ward(connection: HTTPConnection) -> Ward:
@@ -66,7 +85,7 @@ TheBed = Annotated[Bed, Depends(_bed)]
 async def health(ward: TheWard, response: Response) -> Health:
     """Whether every bed is being scored and saved. The status is 503 if not."""
     beds = ward.beds.values()
-    degraded = any(bed.error or (bed.archive and bed.archive.problem) for bed in beds)
+    degraded = any(bed.error or bed.unsaved for bed in beds)
     response.status_code = 503 if degraded else 200
     states = {bed.name: bed.state for bed in beds}
     return Health(status="degraded" if degraded else "ok", version=pvinet.__version__, beds=states)
@@ -111,7 +130,7 @@ def acknowledge(bed: TheBed, alarm_id: str) -> BedStatus:
     return _status(bed, preview=False)
 
 
-@router.post("/api/beds/{name}/samples")
+@router.post("/api/beds/{name}/samples", response_model_exclude_none=True)
 def push_samples(name: str, samples: Samples, ward: TheWard) -> Receipt:
     """Score samples; needs --push. The first message opens the bed. A WebSocket here takes the same messages."""
     if len(samples.pressure) != len(samples.flow):
@@ -122,8 +141,7 @@ def push_samples(name: str, samples: Samples, ward: TheWard) -> Receipt:
         raise HTTPException(429, detail, {"retry-after": "1"})
     signals = np.array([samples.pressure, samples.flow], float)
     signals[np.abs(signals) > np.finfo(np.float32).max] = np.nan
-    accepted, following = inlet.push(signals[0], signals[1], samples.start)
-    return Receipt(accepted=accepted, next=following)
+    return Receipt(**inlet.push(signals[0], signals[1], samples.start)._asdict())
 
 
 @router.websocket("/api/beds/{name}/samples")
@@ -134,9 +152,9 @@ async def stream_samples(socket: WebSocket, name: str, ward: TheWard) -> None:
         while (message := await socket.receive())["type"] == "websocket.receive":
             try:
                 samples = Samples.model_validate_json(message.get("text") or message.get("bytes") or "")
-                answer = (await run_in_threadpool(push_samples, name, samples, ward)).model_dump()
-            except (PvinetError, ValidationError) as error:
-                answer = {"detail": explain(error)}
+                answer = (await run_in_threadpool(push_samples, name, samples, ward)).model_dump(exclude_none=True)
+            except (PvinetError, ValidationError, OSError) as error:
+                answer = {"detail": _refused(ward, name, error)}
             except HTTPException as error:
                 answer = {"detail": error.detail}
             await socket.send_json(answer)
@@ -199,6 +217,7 @@ def _status(bed: Bed, preview: bool) -> BedStatus:
         "values": bed.view.values(population) if current else {},
         "alarms": alarms,
         "problems": bed.problems,
+        "unsaved": bed.unsaved,
         "pressure": numbers(pressure[-start % _PREVIEW_STEP :: _PREVIEW_STEP], 1),
     }
     return BedStatus.model_validate(status)

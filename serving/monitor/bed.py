@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from pvinet import tables
-from pvinet.errors import PvinetError
+from pvinet.errors import PvinetError, explain_os_error
 from pvinet.io.formats.checks import checked
 from pvinet.options import ReadOptions
 from pvinet.pipeline.cnn.heads import SAMPLES_PER_STEP, STEPS_PER_BLOCK
@@ -23,6 +23,7 @@ from pvinet.tables import Table
 from rulebased.labels import RATE_HZ
 from serving.monitor.archive import Archive
 from serving.monitor.bell import Alarm, Bell
+from serving.monitor.causes import Causes
 from serving.monitor.limits import STALE_AFTER_S, STALLED_AFTER_S
 from serving.monitor.news import News
 from serving.monitor.sources import Source, paced
@@ -52,11 +53,12 @@ class Bed:
         self.error: str | None = None
         self.ended = self.started = False
         self.busy_s = 0.0
-        self.warnings = [*self.archive.warnings] if self.archive else []
+        self.warnings = self.archive.warnings if self.archive else []
+        self.causes = Causes(source)
         self._reading, self._news = reading, news
         self._totals = Totals(scorer.labels)
         self._take = self.archive.state.take if self.archive else None
-        self._heard = time.monotonic()
+        self._heard = self._listening_since = time.monotonic()
         # Up to this sample, an earlier run has shown and announced everything.
         self._known_until = 0
         self._sign_checked = False
@@ -84,7 +86,13 @@ class Bed:
     @property
     def problems(self) -> list[str]:
         """What somebody should put right."""
-        return [text for text in (self.error, self.archive and self.archive.problem, *self.warnings) if text]
+        return [text for text in (self.error, self.unsaved, self.source.trouble, *self.warnings) if text]
+
+    @property
+    def unsaved(self) -> str | None:
+        """Why rows are waiting to be saved, if any are."""
+        refusal = self.archive.refusal if self.archive else None
+        return refusal and f"Cannot save {refusal} The rows are kept meanwhile, and saved once that is put right."
 
     def run(self, stop: threading.Event) -> None:
         """Score the source until it ends or `stop` is set."""
@@ -97,8 +105,10 @@ class Bed:
                     self.take(chunk)
             if not (self.started or stop.is_set()):
                 raise PvinetError("There is no sample in it. Check that the export finished.")
-        except (PvinetError, OSError) as error:
+        except PvinetError as error:
             self.error = str(error)
+        except OSError as error:
+            self.error = explain_os_error(error, self.source.path or "")
         except Exception as error:  # a fault of ours must show on this bed's page, and spare the other beds
             logging.getLogger(__name__).exception("Bed %s has failed", self.name)
             self.error = f"Scoring has failed ({error!r}). Restart the monitor."
@@ -115,15 +125,18 @@ class Bed:
         if not self._known_until:
             return
         with self.lock:
-            stored = archive.state.start_time
+            stored, unsaved_from = archive.state.start_time, archive.state.unsaved_from
             self.start(datetime.fromisoformat(stored) if stored else None)
             assert archive.ledger
             stretch_start = round(archive.ledger.last_gap_end_s * RATE_HZ)
+            saved_until = self._known_until if unsaved_from is None else min(self._known_until, unsaved_from)
             for chunk in _joined(archive.journal.chunks()):
                 if not self.pipeline.received and chunk.start > stretch_start:
                     chunk = _from(chunk, chunk.start + (stretch_start - chunk.start) % _BLOCK_SAMPLES)
-                self._score(chunk, keep=chunk.start + len(chunk.flow) > self._known_until - _UNSYNCED_SAMPLES)
+                self._score(chunk, keep=chunk.start + len(chunk.flow) > saved_until - _UNSYNCED_SAMPLES)
             self._heard = time.monotonic() - max(time.time() - archive.last_written, 0)
+            self._listening_since = time.monotonic()
+            self.causes.restarted()
 
     def start(self, start_time: datetime | None) -> None:
         """Fix the clock of the first sample, which decides the tables' columns."""
@@ -139,6 +152,8 @@ class Bed:
             if self.ended:
                 return
             chunk = _from(chunk, self.pipeline.received)
+            if len(chunk.flow):
+                self.causes.samples_came(self.position_s, chunk.start / RATE_HZ)
             for at in range(0, max(len(chunk.flow), 1), _LARGEST_CHUNK):
                 piece = Chunk(chunk.start + at, *(signal[at : at + _LARGEST_CHUNK] for signal in chunk[1:]))
                 if self.archive and len(piece.flow) and self.source.journalled:
@@ -153,7 +168,10 @@ class Bed:
     def watch(self) -> None:
         """Raise or end the alarm for silence. It takes no lock that scoring holds, so it works on a bed that hangs."""
         expected = (self.source.live or self.error) and self.state != "catching_up"
-        self.bell.watch(self.silent_s if expected and self.silent_s > STALLED_AFTER_S else None, self.position_s)
+        # The source is given the usual time to be heard after a restart, too.
+        stalled = expected and min(self.silent_s, time.monotonic() - self._listening_since) > STALLED_AFTER_S
+        cause = (self.error or self.causes.of_silence(self.started)) if stalled else ""
+        self.bell.watch(self.silent_s if stalled else None, self.position_s, cause)
 
     def save_summary(self) -> None:
         with self.lock:
@@ -179,8 +197,8 @@ class Bed:
             self.ended = True
             try:
                 if self.started:
-                    if self.archive and self.archive.ledger:
-                        self.archive.remember(sizes=self.archive.ledger.sizes())
+                    if self.archive:
+                        self.archive.mark_end()
                     rows = self.pipeline.finish()
                     self.view.add(Chunk(self.pipeline.received, _NOTHING, _NOTHING), rows)
                     self._publish(rows)
@@ -228,6 +246,7 @@ class Bed:
 
     def _publish(self, rows: dict[str, Table]) -> None:
         if any(map(tables.length, rows.values())):
+            rows = {**rows, "alarms": self.causes.named_in(rows["alarms"])}
             if self.archive and self.archive.ledger:
                 rows = self.archive.ledger.unwritten(rows)
                 self.archive.keep_rows(rows)
@@ -236,7 +255,7 @@ class Bed:
                 for row in records(rows[name]):
                     self._news.add(self.name, name, row)
         if self.pipeline.received >= self._known_until:
-            self.bell.update(self.pipeline.active_alarms(), rows["alarms"])
+            self.bell.update(self.causes.named_in(self.pipeline.active_alarms()), rows["alarms"])
 
     def _announce(self, what: str, alarm: Alarm) -> None:
         self._news.add(self.name, "alarm", {"what": what, **alarm})

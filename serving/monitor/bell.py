@@ -50,15 +50,15 @@ class Bell:
             for alarm in before.values():
                 self._end(alarm)
 
-    def watch(self, silent_s: float | None, at_s: float) -> None:
-        """Say for how long the source has stalled, or None if it has not."""
+    def watch(self, silent_s: float | None, at_s: float, cause: str) -> None:
+        """Say for how long the source has stalled, or None if it has not, and why."""
         with self._lock:
             if silent_s is None or any(alarm["label"] == "signal_lost" for alarm in self._scored.values()):
                 if self._silence:
                     self._end({**self._silence, "end_s": at_s})
                 self._silence = None
                 return
-            reason = f"No samples have arrived for {silent_s:.0f} s. Check the ventilator's cable and the logger."
+            reason = f"No samples have arrived for {silent_s:.0f} s. {cause}"
             if self._silence is None:
                 self._silences += 1
                 row = {"start_s": at_s, "raised_s": at_s, "end_s": None, "label": "signal_lost", "priority": "medium"}

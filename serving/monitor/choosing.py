@@ -1,5 +1,6 @@
 """From the command line's SOURCE arguments to named sources."""
 
+import dataclasses
 import math
 import re
 from collections.abc import Sequence
@@ -9,14 +10,19 @@ from pathlib import Path
 from pvinet.errors import PvinetError
 from pvinet.io import open_recording
 from pvinet.io.devices import draeger
-from pvinet.options import ReadOptions
+from pvinet.options import ReadOptions, ScoreOptions
+from pvinet.resources import EXAMPLE_WEIGHT_KG, example_path
 from serving.monitor.following import GrowingFile
-from serving.monitor.sources import Pipe, Replay, Source
+from serving.monitor.limits import MAX_BEDS
+from serving.monitor.sources import Pipe, Replay, Source, is_pipe
 from serving.monitor.ward import BED_NAME
+from serving.monitor.ward_file import PUSH, Listed
 
 DEMO_PATH = Path(__file__).parent / "demo" / "simulated_faults.csv.gz"
 DEMO_NAME = "simulated_infant"
 DEMO_WEIGHT_KG = 1.4
+# The demo's two infants take turns, each further pair this many samples on, so that their alarms do not coincide.
+_DEMO_STAGGER = 7300
 
 # Only plain text can be read while it is being written.
 _NOT_GROWING = (".gz", ".zip", ".edf", ".bdf", ".hea", ".dat", ".parquet", ".npy", ".xlsx")
@@ -42,16 +48,48 @@ def choose_sources(
     return sources
 
 
-def demo_source(speed: float | None, web: bool) -> dict[str, Source]:
-    """A simulated infant with a few faults, played over and over if there is a page to watch."""
-    return {DEMO_NAME: Replay(open_recording(DEMO_PATH, ReadOptions(rate_hz=100)), _pace(speed, web), loop=web)}
+def ward_sources(listed: Sequence[Listed], follow: bool, speed: float | None, web: bool) -> dict[str, Source]:
+    """The sources of a ward file's beds."""
+    sources = {}
+    for bed in listed:
+        try:
+            if bed.source == PUSH and not web:
+                raise PvinetError("Samples are pushed to the server, so leave out --no-web.")
+            live = follow if bed.follow is None else bed.follow
+            sources[bed.name] = (
+                Source(bed.name) if bed.source == PUSH else _open(bed.source, bed.reading, live, speed, web)
+            )
+        except PvinetError as error:
+            raise PvinetError(f"Bed {bed.name}: {error}") from None
+    return sources
+
+
+def demo_beds(
+    beds: int, scoring: ScoreOptions, speed: float | None, web: bool
+) -> dict[str, tuple[Source, ScoreOptions]]:
+    """Simulated infants, every other one with a few faults, played over and over if there is a page to watch."""
+    if not 1 <= beds <= MAX_BEDS:
+        raise PvinetError(f"Give --beds a number from 1 to {MAX_BEDS}.")
+    infants = (
+        (DEMO_PATH, ReadOptions(rate_hz=100), DEMO_WEIGHT_KG),
+        (example_path(), ReadOptions(), EXAMPLE_WEIGHT_KG),
+    )
+    chosen: dict[str, tuple[Source, ScoreOptions]] = {}
+    for number in range(beds):
+        path, reading, weight_kg = infants[number % 2]
+        source = Replay(open_recording(path, reading), _pace(speed, web), web, number // 2 * _DEMO_STAGGER % 20_000)
+        chosen[f"{DEMO_NAME}_{number + 1}" if number else DEMO_NAME] = (
+            source,
+            dataclasses.replace(scoring, weight_kg=weight_kg),
+        )
+    return chosen
 
 
 def _open(where: str, reading: ReadOptions, follow: bool, speed: float | None, web: bool) -> Source:
     if where == "-":
         return Pipe("stdin", None, reading)
     path = Path(where).expanduser()
-    if path.is_fifo() or path.is_char_device():
+    if is_pipe(path):
         return Pipe(path.stem, path, reading)
     files = [file for file in path.iterdir() if draeger.kind_of(file.name)] if path.is_dir() else [path]
     can_grow = not any(file.suffix.lower() in _NOT_GROWING for file in files)

@@ -7,7 +7,7 @@ import time
 from collections.abc import Generator, Iterator
 from pathlib import Path
 
-from pvinet.errors import PvinetError
+from pvinet.errors import PvinetError, explain_os_error
 from pvinet.io.devices import draeger
 from pvinet.io.finding import stem
 from pvinet.io.formats.text import probe
@@ -60,6 +60,7 @@ class GrowingFile(TextSource):
         while not stop.is_set():
             part = self._next_part(read)
             if part is None:
+                self.trouble = self._absence()
                 stop.wait(_POLL_S)
                 continue
             read.add(part)
@@ -67,6 +68,11 @@ class GrowingFile(TextSource):
                 break
             yield from self._resampled(self._decoder.end_part())
         yield from self._resampled(self._decoder.finish())
+
+    def _absence(self) -> str | None:
+        if not self._path.exists():
+            return f"There is no file or folder {self._path.absolute()}. Check the path, and that the logger has begun."
+        return None if self._files() else f"{self._path} holds no logger's waveform file. Check the path."
 
     def _next_part(self, read: set[Path]) -> Path | None:
         """The earliest unread part that has samples. Names are in local time, so the first stamp decides."""
@@ -90,11 +96,11 @@ class GrowingFile(TextSource):
                     if file.read(len(head)) != head or file.seek(0, os.SEEK_END) < position:
                         return False
                     file.seek(position)
-                    block = file.read(BLOCK_BYTES)
-            except OSError:
-                if not position and part.exists():
+                    block, self.trouble = file.read(BLOCK_BYTES), None
+            except OSError as error:
+                if not (position or self.live) and part.exists():
                     raise
-                block = b""
+                block, self.trouble = b"", self._absence() or f"Cannot read {explain_os_error(error, part)}"
             self.behind = self.live and len(block) == BLOCK_BYTES
             if block:
                 position, head, idle_s = position + len(block), (head + block[:_HEAD_BYTES])[:_HEAD_BYTES], 0.0

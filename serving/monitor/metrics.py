@@ -15,6 +15,7 @@ _PER_BED = (
     (CounterMetricFamily, "scoring_seconds", "Processor time spent on scoring and saving", lambda bed: bed.busy_s),
     (GaugeMetricFamily, "live", "1 while fresh samples arrive", lambda bed: bed.state == "live"),
     (GaugeMetricFamily, "silent_seconds", "Time since the last sample", lambda bed: bed.silent_s),
+    (GaugeMetricFamily, "unsaved", "1 while rows are waiting to be saved", lambda bed: bool(bed.unsaved)),
     (GaugeMetricFamily, "problems", "Failures and warnings on the bed's page", lambda bed: len(bed.problems)),
 )
 

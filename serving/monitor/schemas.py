@@ -18,10 +18,11 @@ class Samples(BaseModel):
 
 
 class Receipt(BaseModel):
-    """With --out, the samples are on disk by the time this is sent."""
+    """With --out, the samples are on disk by the time this is sent, unless `note` says otherwise."""
 
     accepted: int = Field(description="Samples that the bed did not have yet")
     next: int = Field(description="The number of the sample that should come next")
+    note: str | None = Field(None, description="Only if there is something that the sender should know")
 
 
 class Alarm(BaseModel):
@@ -65,6 +66,7 @@ class BedStatus(BaseModel):
     values: Values
     alarms: list[Alarm] = Field(description="Those that are sounding, most urgent first")
     problems: list[str]
+    unsaved: str | None = Field(description="Why rows are waiting in memory. It is among the problems too")
     pressure: list[float | None] = Field(description="With preview=true, the last 8 s at 25 Hz")
 
 

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import sys
 import threading
 import time
@@ -20,8 +21,13 @@ from serving.monitor.limits import TICK_S
 BLOCK_BYTES = 1 << 18
 # A logger's header is one line, of a few hundred bytes.
 _LONGEST_HEADER = 4096
+# A logger that is switched off may leave a few broken lines.
+_STRAY_ROWS = 10
 # Between two rounds of a looping replay, so that no breath is scored across the seam.
 _SEAM_SAMPLES = 10
+# Windows' serial ports and named pipes, which no call on a path tells from files.
+_SERIAL_PORT = re.compile(r"(\\\\\.\\)?COM\d+:?\\?", re.IGNORECASE)
+_NAMED_PIPE = re.compile(r"\\\\[^\\]+\\pipe\\.+", re.IGNORECASE)
 
 
 class Source:
@@ -33,6 +39,7 @@ class Source:
         behind: Whether the latest samples were old ones, read in order to catch up.
         origin_s: The first time stamp of the present take, on the source's own clock, if it has one.
         header: The first line of a pipe, which a logger that has outlived the monitor does not send again.
+        trouble: What is known to keep samples from arriving, and what to do about it.
     """
 
     kind = "push"
@@ -46,6 +53,7 @@ class Source:
         self.start_time: datetime | None = None
         self.origin_s: float | None = None
         self.header = ""
+        self.trouble: str | None = None
         self.skipped_rows = 0
         self.notes: list[str] = []
 
@@ -57,18 +65,24 @@ class Source:
         """How many times faster than real time the samples are to be played."""
         return math.inf
 
+    def likely_cause(self, started: bool) -> str:
+        """Of a silence, when no `trouble` is known."""
+        if not started:
+            return "No sender has pushed samples to this bed yet. Start it, and check the bed's name in its address."
+        return "The sender has stopped. Check that it runs and reaches this computer, then its link to the ventilator."
+
 
 class Replay(Source):
-    """A finished recording in any format."""
+    """A finished recording in any format. With `loop` it plays for ever, the first time from sample `first` on."""
 
     kind = "replay"
     live = False
     journalled = False
 
-    def __init__(self, recording: Recording, speed: float, loop: bool = False) -> None:
+    def __init__(self, recording: Recording, speed: float, loop: bool = False, first: int = 0) -> None:
         super().__init__(recording.name, recording.path)
         self.format, self.start_time = recording.format, recording.start_time
-        self._recording, self._speed, self._loop = recording, speed, loop
+        self._recording, self._speed, self._loop, self._first = recording, speed, loop, first
 
     def takes(self, stop: threading.Event) -> Iterator[Iterator[Chunk]]:
         yield self._chunks()
@@ -77,10 +91,12 @@ class Replay(Source):
         return self._speed
 
     def _chunks(self) -> Iterator[Chunk]:
-        offset = 0
+        offset = -self._first
         while True:
-            for chunk in self._recording.chunks():
-                yield chunk._replace(start=chunk.start + offset)
+            for start, pressure, flow in self._recording.chunks():
+                early = max(-offset - start, 0)
+                if early < len(flow):
+                    yield Chunk(start + offset + early, pressure[early:], flow[early:])
             self.skipped_rows, self.notes = self._recording.skipped_rows, self._recording.notes
             if not self._loop:
                 return
@@ -95,9 +111,16 @@ class TextSource(Source):
         self._options = options
         self._begin_take()
 
+    def likely_cause(self, started: bool) -> str:
+        if self._decoder.skipped_rows > self._skipped_at_sample + _STRAY_ROWS:
+            return "Lines are arriving, but cannot be read. Check the logger's settings, such as the baud rate."
+        if not started:
+            return f"{self.path or 'Standard input'} has given no samples yet. Check that the logger writes there."
+        return "The logger has gone quiet. Check that it is running, and its cable to the ventilator."
+
     def _begin_take(self) -> None:
         self._decoder = TextDecoder(self._options, strict=False, in_bulk=True)
-        self._skipped_before = self.skipped_rows
+        self._skipped_before, self._skipped_at_sample = self.skipped_rows, 0
 
     def _resampled(self, runs: list[Run]) -> list[Chunk]:
         layout, sampler = self._decoder.layout, self._decoder.sampler
@@ -106,6 +129,8 @@ class TextSource(Source):
         self.format, self.start_time = layout.format, sampler.start_time
         self.origin_s = sampler.grid.origin_s if layout.timing.clock else None
         self.skipped_rows, self.notes = self._skipped_before + self._decoder.skipped_rows, self._decoder.notes()
+        if runs:
+            self._skipped_at_sample = self._decoder.skipped_rows
         return sampler.resample(runs)
 
 
@@ -113,17 +138,24 @@ class Pipe(TextSource):
     """Standard input, a named pipe or a serial device."""
 
     kind = "pipe"
+    _ended = False
 
     def takes(self, stop: threading.Event) -> Iterator[Iterator[Chunk]]:
         yield self._chunks()
+        self._ended = True
+
+    def likely_cause(self, started: bool) -> str:
+        if self._ended:
+            return f"{self.path or 'Standard input'} has ended. Start the logger and the monitor again."
+        return super().likely_cause(started)
 
     def _chunks(self) -> Iterator[Chunk]:
         # Not through Python's buffers: a thread that waits in one cannot be left behind at exit.
-        descriptor = os.open(self.path, os.O_RDONLY) if self.path else sys.stdin.fileno()
+        descriptor = os.open(self.path, os.O_RDONLY | getattr(os, "O_BINARY", 0)) if self.path else _standard_input()
         block = self._opening(descriptor)
         while block:
             yield from self._resampled(self._decoder.feed(block))
-            block = os.read(descriptor, BLOCK_BYTES)
+            block = self._read(descriptor)
         yield from self._resampled(self._decoder.finish())
         if self._decoder.sampler is None or self._decoder.sampler.grid.origin_s is None:
             raise PvinetError(
@@ -131,16 +163,39 @@ class Pipe(TextSource):
                 "'time [s],pressure [mbar],flow [L/min]', then a line for each sample."
             )
 
+    def _read(self, descriptor: int) -> bytes:
+        """Nothing only at the end of the input."""
+        # A silent serial port on Windows gives nothing after a while, and goes on later.
+        while not (block := os.read(descriptor, BLOCK_BYTES)) and _SERIAL_PORT.fullmatch(str(self.path)):
+            time.sleep(TICK_S)
+        return block
+
     def _opening(self, descriptor: int) -> bytes:
         """The first bytes, under the header of the run before if they have none."""
         block = b""
-        while b"\n" not in block and len(block) < _LONGEST_HEADER and (more := os.read(descriptor, BLOCK_BYTES)):
+        while b"\n" not in block and len(block) < _LONGEST_HEADER and (more := self._read(descriptor)):
             block += more
         line = block[:_LONGEST_HEADER].partition(b"\n")[0].decode("latin-1")
         if sum(map(str.isalpha, line)) > sum(map(str.isdigit, line)):
             self.header = line
             return block
         return (self.header + "\n").encode("latin-1") + block if self.header and block else block
+
+
+def is_pipe(path: Path) -> bool:
+    """Whether a path is a named pipe or a serial device."""
+    if sys.platform == "win32" and (_SERIAL_PORT.fullmatch(str(path)) or _NAMED_PIPE.fullmatch(str(path))):
+        return True
+    return path.is_fifo() or path.is_char_device()
+
+
+def _standard_input() -> int:
+    if sys.platform == "win32":
+        import msvcrt
+
+        # In text mode, Windows ends the input at a byte 26 and drops carriage returns, also from UTF-16.
+        msvcrt.setmode(sys.stdin.fileno(), os.O_BINARY)
+    return sys.stdin.fileno()
 
 
 def paced(chunks: Iterator[Chunk], source: Source, first: int, stop: threading.Event) -> Iterator[Chunk]:

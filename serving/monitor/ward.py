@@ -1,11 +1,15 @@
 """All beds, which share a model and nothing else, and the watchdog that goes round them."""
 
 import re
+import tempfile
 import threading
+from collections.abc import Mapping
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
-from pvinet.errors import PvinetError
+from pvinet.errors import PvinetError, explain_os_error
+from pvinet.io.writing.files import move
 from pvinet.options import ReadOptions
 from pvinet.pipeline.scorer import Scorer
 from serving.monitor.archive import STATE_FILE, read_state
@@ -18,34 +22,49 @@ from serving.monitor.sources import Source
 # A name is also a folder and part of an address.
 BED_NAME = re.compile(r"\w[\w-]{0,63}")
 
-_SYNC_EVERY_S = 5
-_SYNCS_PER_SUMMARY = 12
+_RETRY_EVERY_S = 1
+_ROUNDS_PER_SYNC = 5
+_ROUNDS_PER_SUMMARY = 60
 
 
 class Ward:
-    """With one source and no pushing, that bed's folder is `out` itself; otherwise each has its own in it."""
+    """With one source and no pushing, that bed's folder is `out` itself; otherwise each has its own in it.
+
+    `own` has the options of the beds of a ward file. Those always have their own folders, so that a ward can grow.
+    """
 
     def __init__(
-        self, sources: dict[str, Source], scorer: Scorer, reading: ReadOptions, out: Path | None, pushing: bool
+        self,
+        sources: dict[str, Source],
+        scorer: Scorer,
+        reading: ReadOptions,
+        out: Path | None,
+        pushing: bool,
+        own: Mapping[str, tuple[Scorer, ReadOptions]] | None = None,
     ) -> None:
         self.scorer, self.pushing = scorer, pushing
         self.news, self.stop = News(), threading.Event()
         # Replaced rather than changed, so that readers need no lock.
         self.beds: dict[str, Bed] = {}
-        self._reading, self._out = reading, out
-        self._alone = len(sources) == 1 and not pushing
+        self._reading, self._out, self._own = reading, out, own or {}
+        self._alone = len(sources) == 1 and not (pushing or own)
+        self._expected = [name for name, source in sources.items() if source.kind == "push"]
         self._inlets: dict[str, Inlet] = {}
         self._lock = threading.Lock()
         try:
             for name, source in sources.items():
-                self._admit(name, source)
+                if name not in self._expected:
+                    self._admit(name, source)
+            for name in self._expected:
+                self.inlet(name)
         except (PvinetError, OSError):
             self.close()
             raise
 
     def open(self) -> None:
         """Start every bed, and take up the pushed ones of an earlier run, whose silence must not go unnoticed."""
-        threads = [threading.Thread(target=bed.run, args=(self.stop,), name=name) for name, bed in self.beds.items()]
+        drawn = (bed for bed in self.beds.values() if bed.name not in self._inlets)
+        threads = [threading.Thread(target=bed.run, args=(self.stop,), name=bed.name) for bed in drawn]
         for thread in (*threads, threading.Thread(target=self._watch), threading.Thread(target=self._save)):
             thread.daemon = True
             thread.start()
@@ -61,13 +80,16 @@ class Ward:
             return self._inlets[name]
         with self._lock:
             if name not in self._inlets:
-                if not self.pushing or self.stop.is_set():
-                    raise PvinetError("This monitor takes no pushed samples. Start it with --push.")
+                if self.stop.is_set():
+                    raise PvinetError("This monitor is stopping. Send the samples again when it is back.")
+                if not (self.pushing or name in self._expected):
+                    others = f" but for {', '.join(self._expected)}" if self._expected else ""
+                    raise PvinetError(f"This monitor takes no pushed samples{others}. Start it with --push.")
                 bed = self._admit(name, Source(name))
                 try:
                     bed.recover()
                 except (PvinetError, OSError) as error:
-                    bed.error = str(error)
+                    bed.error = explain_os_error(error) if isinstance(error, OSError) else str(error)
                     bed.finish()
                 self._inlets[name] = Inlet(bed)
             return self._inlets[name]
@@ -77,19 +99,39 @@ class Ward:
         with self._lock:
             if name not in self._inlets:
                 raise PvinetError(f"Bed '{name}' has a source of its own. Stop the monitor to end it.")
-            bed = self._inlets.pop(name).bed
+            bed, folder = self._inlets[name].bed, None
             bed.finish()
+            if bed.archive:
+                # Until the folder is out of the way the bed stays closed, or the next patient would be added to it.
+                bed.source.trouble = (
+                    "This bed is being closed, but its folder is in use. Close its files, and try again."
+                )
+                bed.archive.close()
+                if bed.unsaved:
+                    raise PvinetError(f"{bed.unsaved} Then close the bed again.")
+                folder = bed.archive.folder.with_name(f"{name}.{datetime.now():%Y-%m-%dT%H%M%S.%f}")
+                move(bed.archive.folder, folder, named=bed.archive.folder)
+            del self._inlets[name]
             self.beds = {other: kept for other, kept in self.beds.items() if other != name}
-            if bed.archive is None:
-                return None
-            folder = bed.archive.folder
-            return folder.rename(folder.with_name(f"{name}.{datetime.now():%Y-%m-%dT%H%M%S.%f}"))
+            return folder
 
     def close(self) -> None:
+        """End every bed. While one has `unsaved` rows, call this again, or else `rescue`."""
         self.stop.set()
         with self._lock:
             for bed in self.beds.values():
                 bed.finish()
+                if bed.archive:
+                    bed.archive.close()
+
+    def rescue(self) -> Path | None:
+        """Write the rows that their own folders still refuse to a temporary one, if that can be done."""
+        with suppress(OSError):
+            folder = Path(tempfile.mkdtemp(prefix="pvinet-unsaved-"))
+            if [path for bed in self.beds.values() if bed.archive for path in bed.archive.rescue(folder / bed.name)]:
+                return folder
+            folder.rmdir()
+        return None
 
     def _admit(self, name: str, source: Source) -> Bed:
         if not BED_NAME.fullmatch(name):
@@ -99,7 +141,7 @@ class Ward:
         if len(self.beds) >= MAX_BEDS:
             raise PvinetError(f"A monitor takes {MAX_BEDS} beds at most. Close one, or start another monitor.")
         folder = self._out if self._alone or self._out is None else self._out / name
-        bed = Bed(name, source, self.scorer, self._reading, folder, self.news)
+        bed = Bed(name, source, *self._own.get(name, (self.scorer, self._reading)), folder, self.news)
         self.beds = {**self.beds, name: bed}
         return bed
 
@@ -110,10 +152,12 @@ class Ward:
 
     def _save(self) -> None:
         rounds = 0
-        while not self.stop.wait(_SYNC_EVERY_S):
+        while not self.stop.wait(_RETRY_EVERY_S):
             rounds += 1
             for bed in self.beds.values():
-                if bed.archive and not bed.ended:
+                if bed.archive:
+                    bed.archive.retry()
+                if bed.archive and not bed.ended and rounds % _ROUNDS_PER_SYNC == 0:
                     bed.archive.sync()
-                    if rounds % _SYNCS_PER_SUMMARY == 0:
+                    if rounds % _ROUNDS_PER_SUMMARY == 0:
                         bed.save_summary()

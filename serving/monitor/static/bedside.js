@@ -33,8 +33,10 @@ export class Bedside {
     byId("bed").classList.toggle("not-current", bed.state !== "live");
     byId("stale").hidden = bed.state === "live";
     setText(byId("stale"), stateWords(bed));
-    byId("problems").hidden = !bed.problems.length;
-    setText(byId("problems"), bed.problems.join(" "));
+    const shown = [bed.unsaved ?? "", ...bed.alarms.map((alarm) => alarm.reason)];
+    const problems = bed.problems.filter((problem) => !shown.some((text) => text.includes(problem)));
+    byId("problems").hidden = !problems.length;
+    setText(byId("problems"), problems.join(" "));
     this.#showAlarms(bed);
     for (const { key, number, unit } of this.tiles) {
       const value = bed.values[key];

@@ -39,6 +39,9 @@ function render() {
     .sort((a, b) => PRIORITIES.indexOf(a.priority) - PRIORITIES.indexOf(b.priority));
 
   byId("offline").hidden = !offline;
+  const unsaved = beds.filter((each) => each.unsaved);
+  byId("unsaved").hidden = !unsaved.length;
+  setText(byId("refusal"), unsaved.length ? `${unsaved.map(({ name }) => name).join(", ")}: ${unsaved[0].unsaved}` : "");
   byId("bed").hidden = byId("legend").hidden = !bed;
   byId("ward").hidden = Boolean(bed);
   showHeader(bed, unheard);
@@ -49,7 +52,7 @@ function render() {
 
 function showHeader(bed, unheard) {
   const title = bed?.name ?? "All beds";
-  document.title = `${unheard.length ? `${alarmName(unheard[0])} · ` : ""}${title} · pvinet`;
+  document.title = `${unheard.length ? `${alarmName(unheard[0])} · ` : ""}${ward.beds.some((each) => each.unsaved) ? "Not saving · " : ""}${title} · pvinet`;
   setText(byId("title"), title);
   const about = [ward.simulated && "Simulated data", bed?.population, bed?.weight_kg && `${bed.weight_kg} kg`];
   setText(byId("about"), about.filter(Boolean).join(" · "));

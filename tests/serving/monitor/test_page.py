@@ -8,6 +8,26 @@ from tests.serving.browser import open_page
 from tests.serving.harness import served
 
 PAINTED = "canvas => canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height).data.some(Boolean)"
+CUT = """() => [...document.querySelectorAll(".card, .card :is(p, h2, h3), #values *")].filter((node) => {
+    const [box, room] = [node, node.parentElement.closest(".panel, #ward") ?? document.body].map((each) =>
+        each.getBoundingClientRect());
+    return box.width && (box.top < room.top || box.bottom > room.bottom + 1 || node.scrollWidth > node.clientWidth + 1);
+}).map((node) => node.textContent)"""
+
+
+def test_nothing_is_cut_on_a_small_laptop_even_under_the_notice_that_saving_has_failed(infant, open_ward, serve):
+    client = serve(open_ward())
+    client.post("/api/beds/cot/samples", json=infant.message(0, 4000))
+    status = client.get("/api/beds?preview=true").json()
+    values = dict.fromkeys(status["beds"][0]["values"], 88.8) | {"minute_volume_l": 0.48}
+    one = status["beds"][0] | {"state": "live", "values": values, "unsaved": "Cannot save log.csv. " * 9}
+    with open_page(client.base_url, 1366, 768) as page:
+        page.route("**/api/beds?*", lambda route: route.fulfill(json=status))
+        for count in (4, 9, 20, 1):
+            status["beds"] = [one | {"name": f"cot{number}"} for number in range(count)]
+            expect(page.locator(".card:visible")).to_have_count(count * (count > 1))
+            expect(page.locator("#unsaved")).to_contain_text("log.csv")
+            assert not page.evaluate(CUT)
 
 
 def test_an_alarm_appears_is_acknowledged_and_a_stopped_source_goes_stale(infant, open_ward, monkeypatch, stack):

@@ -1,5 +1,4 @@
 import csv
-import errno
 import math
 import os
 import sys
@@ -15,7 +14,7 @@ from pvinet.options import ReadOptions
 from pvinet.pipeline.offline import score_to_folder
 from pvinet.recording import Chunk
 from serving.monitor import bed as bed_module
-from serving.monitor import following, journal, ledger
+from serving.monitor import following, journal
 from serving.monitor.following import GrowingFile
 from serving.monitor.sources import Pipe, Replay, paced
 from tests.serving.harness import until
@@ -167,16 +166,6 @@ def test_a_file_is_replayed_until_it_is_seen_to_grow(infant, open_ward, tmp_path
     other = open_ward(follow(finished, live=False)).beds["cot"]
     until(lambda: other.ended)
     assert other.position_s == 110
-
-
-def test_a_full_disk_is_reported_and_stops_no_alarm(infant, open_ward, tmp_path, monkeypatch):
-    def fail(*_):
-        raise OSError(errno.ENOSPC, "No space left on device")
-
-    monkeypatch.setattr(ledger.Ledger, "append", fail)
-    bed = open_ward({"cot": Replay(infant.recording, math.inf)}, tmp_path).beds["cot"]
-    until(lambda: bed.ended)
-    assert bed.bell.raised["disconnection"] == 1 and "No space left" in bed.problems[0]
 
 
 def test_two_monitors_cannot_share_a_folder(open_ward, tmp_path):

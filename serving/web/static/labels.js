@@ -10,7 +10,7 @@ export const PHASE_STARTS = [
   "expiration_initiation_start",
   "expiratory_hold_start",
 ];
-export const EXCLUSIONS = ["artefact", "gap", "hfov"];
+export const EXCLUSIONS = ["artefact", "gap", "hfov", "excluded"];
 
 const colours = new Map();
 
@@ -35,6 +35,25 @@ export function swatch(name) {
 }
 
 export const legend = (names) => names.map((name) => element("span", {}, swatch(name), words(name)));
+
+/** A share, rounded as in the report: never to 0% or 100% unless it is. */
+export function percent(value) {
+  if (value == null) return "–";
+  if ((value > 0 && value < 0.1) || (value > 99.9 && value < 100)) return value < 1 ? "<0.1%" : ">99.9%";
+  const decimals = (value > 0 && value < 9.95) || (value > 99 && value < 100) ? 1 : 0;
+  // Python rounds an exact half to the even digit, and toFixed upwards.
+  const half = (value * 4) % 1 === 0 && (value * 10 ** decimals) % 2 === 0.5;
+  return `${(half ? value - 0.01 : value).toFixed(decimals)}%`;
+}
+
+export const counted = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
+
+/** A length of time in at most two units. */
+export function duration(seconds) {
+  if (seconds < 59.5) return `${Number(seconds.toFixed(seconds < 10 ? 1 : 0))} s`;
+  const [units, count] = seconds < 3599.5 ? [["min", "s"], Math.round(seconds)] : [["h", "min"], Math.round(seconds / 60)];
+  return `${Math.floor(count / 60)} ${units[0]}${count % 60 ? ` ${count % 60} ${units[1]}` : ""}`;
+}
 
 /** Seconds as 1:05, 2:01:05 or 3d 02:01:05. */
 export function clock(seconds, decimals = 0) {

@@ -20,7 +20,10 @@ export class Waves {
     this.canvas = canvas;
     this.names = lanes;
     this.ranges = {};
+    this.rows = {};
     this.lanes = {};
+    // Lanes of a page's own. Each has a `title`, and either its height in `lines` or the fields of a signal.
+    this.more = {};
   }
 
   x(time) {
@@ -34,23 +37,25 @@ export class Waves {
   /**
    * Draw seconds `from` to `to`. `signal` has start_s, step_s and an array for each lane; `breaths` and `events` are
    * rows of pvinet's tables. Events that are `proposed` are drawn hollow. `under` may paint behind everything.
+   * `trends` is a second signal, for lanes that the first lacks. A `surface` is drawn on in place of the canvas.
    */
-  draw({ from, to, signal, breaths, events, timeLabel, timeOrigin = 0, under }) {
+  draw({ from, to, signal, trends, breaths, events, timeLabel, timeOrigin = 0, under, surface }) {
     Object.assign(this, { from, to });
-    const context = this.#layOut();
+    const context = this.#layOut(surface);
+    const signalOf = (name) => (name in signal ? signal : trends);
     const shown = events.filter((event) => event.end_s >= from && event.start_s <= to);
     this.#timeAxis(timeLabel, timeOrigin);
     for (const name of this.names) {
-      if (name in SIGNALS) this.#valueAxis(name, signal);
-      else if (name !== "time") this.text(words(name), this.em * 0.9, this.#middle(name), "muted");
+      const { share, title, tone = "muted" } = this.#lane(name);
+      if (share) this.#valueAxis(name, signalOf(name));
+      else if (name !== "time") this.text(title, this.em * 0.9, this.#middle(name), tone);
     }
     this.clipped(() => {
       under?.(context);
       this.#spans(shown);
       if (this.names.includes("phase")) this.#phases(breaths);
-      const interactions = shown.filter(({ label }) => !["inflation", "effort", ...EXCLUSIONS].includes(label));
-      if (this.names.includes("interactions")) this.#interactions(interactions);
-      for (const name of this.names) if (name in SIGNALS) this.#trace(name, signal);
+      if (this.names.includes("interactions")) this.interactions(shown);
+      for (const name of this.names) if (this.#lane(name).share) this.#trace(name, signalOf(name));
     });
   }
 
@@ -58,7 +63,7 @@ export class Waves {
   clipped(paint) {
     this.context.save();
     this.context.beginPath();
-    this.context.rect(this.left, 0, this.right - this.left, this.canvas.clientHeight);
+    this.context.rect(this.left, 0, this.right - this.left, this.lanes.time.bottom);
     this.context.clip();
     paint(this.context);
     this.context.restore();
@@ -81,6 +86,10 @@ export class Waves {
     this.context.globalAlpha = 1;
   }
 
+  #lane(name) {
+    return { title: words(name), lines: STRIPS[name], ...SIGNALS[name], ...this.more[name] };
+  }
+
   #font(weight) {
     return `${weight} ${this.em}px ${this.family}`;
   }
@@ -89,16 +98,17 @@ export class Waves {
     return (this.lanes[name].top + this.lanes[name].bottom) / 2;
   }
 
-  #layOut() {
-    const { context, width, height } = freshContext(this.canvas);
+  #layOut(surface) {
+    const { context, width, height } = surface ?? freshContext(this.canvas);
     const style = getComputedStyle(this.canvas);
     const em = parseFloat(style.fontSize);
     Object.assign(this, { context, em, family: style.fontFamily, left: em * 8, right: width - em });
-    const sum = (size) => this.names.reduce((total, name) => total + (size(name) ?? 0), 0);
-    const perShare = (height - em * (0.6 + sum((name) => STRIPS[name]))) / sum((name) => SIGNALS[name]?.share);
+    const sum = (size) => this.names.reduce((total, name) => total + (this.#lane(name)[size] ?? 0), 0);
+    const perShare = (height - em * (0.6 + sum("lines"))) / sum("share");
     let top = em * 0.6;
     for (const name of this.names) {
-      const bottom = top + (name in SIGNALS ? SIGNALS[name].share * perShare : STRIPS[name] * em);
+      const { share, lines } = this.#lane(name);
+      const bottom = top + (share ? share * perShare : lines * em);
       this.lanes[name] = { top, bottom };
       top = bottom;
     }
@@ -126,7 +136,7 @@ export class Waves {
   /** The range changes only when the signal outgrows it or shrinks well inside it, so that waves keep their size. */
   #range(name, signal) {
     let [low, high] = extent(signal[name], ...this.#visible(signal, signal[name]));
-    const lack = Math.max(SIGNALS[name].least - (high - low), 0);
+    const lack = Math.max(this.#lane(name).least - (high - low), 0);
     [low, high] = name === "flow" ? [low - lack / 2, high + lack / 2] : [low, high + lack];
     const kept = this.ranges[name];
     if (!kept || low < kept[0] || high > kept[1] || high - low < 0.55 * (kept[1] - kept[0])) {
@@ -146,18 +156,21 @@ export class Waves {
       this.context.fillRect(this.left, Math.round(lane.y(tick)), this.right - this.left, 1);
       this.text(String(tick).replace("-", "−"), this.left - this.em * 0.45, lane.y(tick), "muted", { align: "right" });
     }
-    this.text(words(name), this.em * 0.9, this.#middle(name) - this.em * 0.65, name, { weight: 700 });
-    this.text(SIGNALS[name].unit, this.em * 0.9, this.#middle(name) + this.em * 0.65, "muted");
+    const { title, unit, tone = name } = this.#lane(name);
+    this.text(title, this.em * 0.9, this.#middle(name) - this.em * 0.65, tone, { weight: 700 });
+    this.text(unit, this.em * 0.9, this.#middle(name) + this.em * 0.65, "muted");
   }
 
   #trace(name, signal) {
     const x = (i) => this.x(signal.start_s + i * signal.step_s);
-    const crowded = x(1) - x(0) < 0.3 || signal.step_s > 0.011;
-    Object.assign(this.context, { strokeStyle: colour(name), lineWidth: crowded ? 1 : this.em / 7 });
+    const { tone = name } = this.#lane(name);
+    const crowded = name in SIGNALS && (x(1) - x(0) < 0.3 || signal.step_s > 0.011);
+    Object.assign(this.context, { strokeStyle: colour(tone), lineWidth: crowded ? 1 : this.em / 7 });
     strokeLine(this.context, signal[name], x, this.lanes[name].y, ...this.#visible(signal, signal[name]));
   }
 
-  #bar({ start_s, end_s, proposed }, top, height, tone) {
+  /** An event as a rounded bar, at least two pixels wide. */
+  bar({ start_s, end_s, proposed }, top, height, tone) {
     const { context } = this;
     Object.assign(context, { fillStyle: colour(tone), strokeStyle: colour(tone), lineWidth: 1.2 });
     context.beginPath();
@@ -173,11 +186,11 @@ export class Waves {
     for (const event of events) {
       const { label, start_s, end_s } = event;
       if (label === "inflation") this.shade(start_s, end_s, pressure.top, pressure.bottom, label, 0.1);
-      if (label === "effort") this.#bar(event, this.lanes.effort.top + this.em * 0.3, this.em * 0.7, label);
+      if (label === "effort") this.bar(event, this.lanes.effort.top + this.em * 0.3, this.em * 0.7, label);
       if (EXCLUSIONS.includes(label)) {
         this.shade(start_s, end_s, pressure.top, time.top, "excluded", event.proposed ? 0.12 : 0.22);
         const x = Math.max(this.x(start_s), this.left) + this.em / 2;
-        if (this.x(end_s) - x > this.em * 4) this.text(words(label), x, pressure.top + this.em, "muted");
+        if (this.x(end_s) - x > this.em * 4) this.text(event.title ?? words(label), x, pressure.top + this.em, "muted");
       }
     }
   }
@@ -196,22 +209,23 @@ export class Waves {
   }
 
   /** Each is a bar under its name, in the first row that has room. With no room left, the bar goes without its name. */
-  #interactions(events) {
-    const { bottom } = this.lanes.interactions;
+  interactions(all, lane = "interactions") {
+    const events = all.filter(({ label }) => !["inflation", "effort", ...EXCLUSIONS].includes(label));
+    const { bottom } = this.lanes[lane];
     const free = [-Infinity, -Infinity];
     // Rows are remembered, or a name would jump to another row when its neighbour scrolls out.
-    const [before, rows] = [this.rows ?? new Map(), new Map()];
+    const [before, rows] = [this.rows[lane] ?? new Map(), new Map()];
     for (const event of events.toSorted((a, b) => a.start_s - b.start_s)) {
       const [x, key] = [this.x(event.start_s), `${event.label} ${event.start_s}`];
       const row = free[before.get(key)] <= x ? before.get(key) : free.findIndex((from) => from <= x);
       const y = bottom - this.em * (0.45 + 1.7 * Math.max(row, 0));
-      this.#bar(event, y, this.em * 0.32, event.label);
+      this.bar(event, y, this.em * 0.32, event.label);
       if (row < 0 || this.to - this.from > 45) continue;
       const name = words(event.label) + (event.proposed ? "?" : "");
       this.text(name, x, y - this.em * 0.62, event.label, { weight: 600 });
       free[row] = Math.max(x + this.width(name, 600), this.x(event.end_s)) + this.em / 2;
       rows.set(key, row);
     }
-    this.rows = rows;
+    this.rows[lane] = rows;
   }
 }

@@ -1,7 +1,7 @@
 """What the annotation page asks of its server. Only that page is meant to use it."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Protocol
 
 import pandas as pd
 from fastapi import APIRouter, Depends, FastAPI, HTTPException, Query, Request
@@ -10,15 +10,16 @@ from pydantic import BaseModel, ConfigDict, FiniteFloat, StringConstraints
 
 from pvinet.annotated_set import ANNOTATION_COLUMNS
 from pvinet.errors import PvinetError
-from pvinet.io.finding import stem
 from rulebased.labels import INTERACTIONS, KEY_POINTS, NEED_INFLATION
 from serving.annotate.classes import cycle_classes
-from serving.annotate.desk import Desk, Opened
+from serving.annotate.collection import Collection
+from serving.annotate.desk import Opened
 from serving.annotate.queues import still_open
 from serving.annotate.sheet import ConflictError, reviewed_spans
 from serving.web.options import WebOptions
 from serving.web.server import new_app
 
+PAGES = Path(__file__).parent / "static"
 LONGEST_NAME = 80
 _LONGEST_LABELLED_S = 600
 
@@ -47,9 +48,24 @@ class Edit(BaseModel):
     resent: bool = False
 
 
-def new_annotation_app(desk: Desk, options: WebOptions) -> FastAPI:
-    """The application for a set."""
-    app = new_app("pvinet annotate", Path(__file__).parent / "static", options)
+class Labelling(Protocol):
+    """Whoever holds the recordings: the desk of `pvinet annotate`, or a study."""
+
+    collection: Collection
+    labelled_by: str
+
+    def describe(self) -> dict[str, Any]: ...
+
+    def open(self, key: str) -> Opened | None: ...
+
+    def go_on_as(self, name: str) -> None: ...
+
+
+def new_annotation_app(
+    desk: Labelling, options: WebOptions, title: str = "pvinet annotate", home: Path | None = None
+) -> FastAPI:
+    """The application for a set. Its first page is the viewer, unless another is given as `home`."""
+    app = new_app(title, PAGES, options, home)
     app.state.desk = desk
     app.include_router(router)
 
@@ -66,26 +82,24 @@ def new_annotation_app(desk: Desk, options: WebOptions) -> FastAPI:
 
 
 def _opened(key: str, request: Request) -> Opened:
-    desk: Desk = request.app.state.desk
-    if key not in desk.entries:
+    if (opened := request.app.state.desk.open(key)) is None:
         raise HTTPException(404, "The server now has another set. Reload the page.")
-    return desk.open(key)
+    return opened
 
 
 TheRecording = Annotated[Opened, Depends(_opened)]
 
 
+def check_stretch(from_s: float, to_s: float) -> None:
+    """Refuse to send the rows of more time than a page can draw them in."""
+    if to_s - from_s > _LONGEST_LABELLED_S:
+        raise PvinetError(f"Labels are given for {_LONGEST_LABELLED_S} s at most. Ask for a shorter stretch.")
+
+
 @router.get("/set")
 def describe_set(request: Request) -> dict[str, Any]:
-    desk: Desk = request.app.state.desk
-    return {
-        "folder": str(desk.collection.manifest.parent),
-        "labelled_by": desk.labelled_by,
-        "detector": desk.wishes.scoring.detector,
-        "recordings": [
-            {"key": key, "name": stem(entry.recording), "patient": entry.patient} for key, entry in desk.entries.items()
-        ],
-    }
+    desk: Labelling = request.app.state.desk
+    return {"folder": str(desk.collection.manifest.parent), "labelled_by": desk.labelled_by, **desk.describe()}
 
 
 @router.get("/recordings/{key}")
@@ -97,7 +111,8 @@ def describe_recording(opened: TheRecording) -> dict[str, Any]:
         "population": opened.entry.population,
         "weight_kg": opened.entry.weight_kg,
         "data": opened.entry.data,
-        "blind": opened.blind,
+        "blind": opened.proposals is None,
+        "queues": list(opened.queues),
         "classes": opened.sheet.classes,
         "cycle_classes": cycle_classes(opened.sheet.classes),
         "interactions": INTERACTIONS,
@@ -113,41 +128,45 @@ def signal(opened: TheRecording, from_s: Seconds, to_s: Seconds) -> JSONResponse
 
 @router.get("/recordings/{key}/labels")
 def labels(opened: TheRecording, from_s: Seconds, to_s: Seconds) -> JSONResponse:
-    if to_s - from_s > _LONGEST_LABELLED_S:
-        raise PvinetError(f"Labels are given for {_LONGEST_LABELLED_S} s at most. Ask for a shorter stretch.")
+    check_stretch(from_s, to_s)
 
     def rows(table: pd.DataFrame) -> list[list[Any]]:
         columns = [name for name in (*ANNOTATION_COLUMNS, "labelled_by") if name in table]
         return table.loc[(table["end_s"] >= from_s) & (table["start_s"] <= to_s), columns].to_numpy().tolist()
 
-    answer: dict[str, Any] = {"rows": rows(opened.sheet.table())}
+    answer: dict[str, Any] = {"rows": rows(opened.sheet.table(opened.sample))}
     if opened.proposals:
-        answer |= {"proposals": rows(opened.proposals.table), "hints": opened.proposals.hints(from_s, to_s)}
+        answer |= {
+            "proposals": rows(opened.proposals.near(from_s, to_s)),
+            "hints": opened.proposals.hints(from_s, to_s),
+        }
+    if not opened.sample and len(sampled := opened.sheet.sampled()):
+        answer["sampled"] = sampled.tolist()
     return JSONResponse(answer)
 
 
 @router.get("/recordings/{key}/progress")
 def progress(opened: TheRecording) -> JSONResponse:
-    return JSONResponse(opened.sheet.progress())
+    return JSONResponse(opened.sheet.progress(opened.sample))
 
 
 @router.get("/recordings/{key}/queues/{name}")
 def queue(opened: TheRecording, name: str) -> JSONResponse:
     if name not in opened.queues:
         raise HTTPException(404, "There is no such queue.")
-    items = still_open(opened.queues[name], reviewed_spans(opened.sheet.table()))
+    items = still_open(opened.queues[name], reviewed_spans(opened.sheet.table(opened.sample)))
     return JSONResponse([item._asdict() for item in items])
 
 
 @router.post("/recordings/{key}/edits")
 def edit(key: str, edit: Edit, request: Request) -> dict[str, Any]:
     try:
-        sheet = _opened(key, request).sheet
-        sheet.table()
+        opened = _opened(key, request)
+        opened.sheet.table()
     except PvinetError as error:
         # The fault is the set's, so the page must keep the edit. It gives up one that is answered with 409 or 422.
         raise HTTPException(503, str(error)) from None
-    undo = sheet.edit(edit.span, edit.seen, edit.remove, edit.add, edit.labelled_by, edit.resent)
+    undo = opened.sheet.edit(edit.span, edit.seen, edit.remove, edit.add, edit.labelled_by, edit.resent, opened.sample)
     request.app.state.desk.go_on_as(edit.labelled_by)
     return {"undo": undo}
 

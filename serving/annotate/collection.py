@@ -17,6 +17,7 @@ from pvinet.annotated_set import (
     ANNOTATION_COLUMNS,
     MANIFEST_FILE,
     REVIEWED,
+    SAMPLED,
     Entry,
     read_manifest,
     write_annotations,
@@ -109,7 +110,7 @@ class Collection:
         listed = _read(self.manifest)
         for entry in _read(self._waiting):
             table = entry.read_annotations()
-            reviewers = table.loc[table["label"] == REVIEWED].get("labelled_by", ())
+            reviewers = table.loc[table["label"].isin([REVIEWED, SAMPLED])].get("labelled_by", ())
             if len(reviewers) and not entry_of(listed, entry.recording):
                 self.put(replace(entry, labelled_by="; ".join(dict.fromkeys(reviewers))), listed=True)
 

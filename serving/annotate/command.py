@@ -57,7 +57,7 @@ def annotate(
     from serving.web.server import serving
 
     classes = choose_classes(labels, own or [], blind)
-    wishes = Wishes(scoring, reading, classes, _name(labelled_by), blind, patient, data)
+    wishes = Wishes(scoring, reading, classes, given_name(labelled_by), blind, patient, data)
     Scorer(scoring)  # a wrong model is refused before a set is made
     with listen(web) as listener:
         collection, entries = gather([path.expanduser() for path in paths], out, wishes)
@@ -77,7 +77,7 @@ def annotate(
     typer.echo(_conclusion(collection))
 
 
-def _name(given: str | None) -> str:
+def given_name(given: str | None) -> str:
     """Who labels, or "" if that was not said."""
     from serving.annotate.api import LONGEST_NAME
 

@@ -3,11 +3,15 @@
 import hashlib
 import threading
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import pandas as pd
 
 from pvinet.annotated_set import Entry
 from pvinet.errors import PvinetError
 from pvinet.io import open_recording
+from pvinet.io.finding import stem
 from serving.annotate import queues
 from serving.annotate.classes import cycle_classes
 from serving.annotate.collection import Collection, is_blind
@@ -21,24 +25,43 @@ from serving.annotate.tape import Tape
 _MOST_OPEN = 4
 
 
-class Opened:
-    """One recording, ready to be labelled. If it is blind, no detector is run, so there is nothing to give away."""
+class Proposer(Protocol):
+    """What a detector has found, a stretch at a time."""
 
-    def __init__(self, collection: Collection, entry: Entry, wishes: Wishes) -> None:
-        self.entry, self.blind = entry, wishes.blind or is_blind(entry)
-        self.tape = Tape(open_recording(entry.recording, wishes.reading))
-        self.sheet = Sheet(collection, entry, wishes.classes, self.tape.duration_s)
-        self.queues = {"random": queues.random_sample(self.tape.readable_s, self.tape.duration_s, entry.population)}
-        self.proposals = None
-        if not self.blind:
-            options = replace(wishes.scoring, population=entry.population, weight_kg=entry.weight_kg)
-            self.proposals = propose(self.tape.recording(), options, cycle_classes(self.sheet.classes))
-            self.queues["teaching"] = queues.teaching(self.proposals.opinions)
-        elif "breath" not in self.sheet.classes:
-            raise PvinetError(
-                f"{entry.annotations} marks no breaths, so a detector must show them. Leave out --blind, or label "
-                f"afresh with: pvinet annotate {entry.recording} --blind --out NEW_FOLDER"
-            )
+    def near(self, from_s: float, to_s: float) -> pd.DataFrame: ...
+
+    def hints(self, from_s: float, to_s: float) -> list[dict[str, Any]]: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Opened:
+    """One recording, ready to be labelled. Without proposals it is blind. With `sample`, only the sample is shown."""
+
+    entry: Entry
+    tape: Tape
+    sheet: Sheet
+    queues: dict[str, list[queues.Item]]
+    proposals: Proposer | None
+    sample: bool = False
+
+
+def _read(collection: Collection, entry: Entry, wishes: Wishes) -> Opened:
+    """If it is blind, no detector is run, so there is nothing to give away."""
+    tape = Tape(open_recording(entry.recording, wishes.reading))
+    sheet = Sheet(collection, entry, wishes.classes, tape.duration_s)
+    random = queues.random_sample(tape.readable_s, tape.duration_s, entry.population)
+    if not (wishes.blind or is_blind(entry)):
+        options = replace(wishes.scoring, population=entry.population, weight_kg=entry.weight_kg)
+        proposals = propose(tape.recording(), options, cycle_classes(sheet.classes))
+        return Opened(
+            entry, tape, sheet, {"teaching": queues.teaching(proposals.opinions), "random": random}, proposals
+        )
+    if "breath" not in sheet.classes:
+        raise PvinetError(
+            f"{entry.annotations} marks no breaths, so a detector must show them. Leave out --blind, or label "
+            f"afresh with: pvinet annotate {entry.recording} --blind --out NEW_FOLDER"
+        )
+    return Opened(entry, tape, sheet, {"random": random}, None)
 
 
 class Desk:
@@ -52,18 +75,31 @@ class Desk:
         self.labelled_by = ""
         self.go_on_as(wishes.labelled_by or last_name(collection))
 
+    def describe(self) -> dict[str, Any]:
+        """What the page needs to begin, and the command that would start its server again."""
+        return {
+            "command": f'pvinet annotate "{self.collection.manifest.parent}"',
+            "detector": self.wishes.scoring.detector,
+            "recordings": [
+                {"key": key, "name": stem(entry.recording), "patient": entry.patient}
+                for key, entry in self.entries.items()
+            ],
+        }
+
     def go_on_as(self, name: str) -> None:
         """Offer this name to pages that open later, also after a restart."""
         if name != self.labelled_by:
             self.labelled_by = name
             remember_name(self.collection, name)
 
-    def open(self, key: str) -> Opened:
-        """Those that are open do not wait while another is being read."""
+    def open(self, key: str) -> Opened | None:
+        """None for a key of another set. Those that are open do not wait while another is being read."""
+        if key not in self.entries:
+            return None
         if opened := self._opened.get(key):
             return opened
         with self._lock:
-            opened = self._opened.get(key) or Opened(self.collection, self.entries[key], self.wishes)
+            opened = self._opened.get(key) or _read(self.collection, self.entries[key], self.wishes)
             self._opened = dict([*self._opened.items(), (key, opened)][-_MOST_OPEN:])
             return opened
 

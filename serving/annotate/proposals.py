@@ -44,6 +44,10 @@ class Proposals:
     table: pd.DataFrame
     opinions: Opinions
 
+    def near(self, from_s: float, to_s: float) -> pd.DataFrame:
+        """The rows that reach into a stretch."""
+        return self.table[(self.table["end_s"] >= from_s) & (self.table["start_s"] <= to_s)]
+
     def hints(self, from_s: float, to_s: float) -> list[dict[str, Any]]:
         """For each cycle of a stretch, the probability of each class and the classes that the other detector flags."""
         found = self.opinions

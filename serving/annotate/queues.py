@@ -1,4 +1,4 @@
-"""What to label next: the cycles that teach most, or a random sample of the time."""
+"""What to label next: the cycles that the model finds hard, or a random sample of the time."""
 
 from collections.abc import Iterable, Iterator
 from itertools import islice, zip_longest
@@ -10,7 +10,7 @@ from pvinet.evaluation.matching import covered_s
 from serving.annotate.proposals import Opinions
 
 # More than anybody labels in one recording.
-_LONGEST_QUEUE = 3000
+LONGEST_QUEUE = 3000
 _DOUBTFUL = (0.2, 0.8)
 _RARE_SHARE = 0.05
 # About ten cycles: few enough to judge on one screen.
@@ -34,7 +34,7 @@ def teaching(found: Opinions) -> list[Item]:
     order = np.random.default_rng(0).permutation(np.flatnonzero(found.readable))
 
     def items(chosen: np.ndarray, reason: str, label: str | None = None) -> Iterator[Item]:
-        return (Item(start_s, end_s, reason, label) for start_s, end_s in chosen[:_LONGEST_QUEUE].tolist())
+        return (Item(start_s, end_s, reason, label) for start_s, end_s in chosen[:LONGEST_QUEUE].tolist())
 
     uncertain, rare, disputed = [], [], []
     for column, label in enumerate(found.labels):
@@ -50,20 +50,27 @@ def teaching(found: Opinions) -> list[Item]:
     queue: dict[float, Item] = {}
     for item in _in_turn(map(_in_turn, (uncertain, rare, disputed))):
         queue.setdefault(item.start_s, item)
-    return list(islice(queue.values(), _LONGEST_QUEUE))
+    return list(islice(queue.values(), LONGEST_QUEUE))
 
 
 def random_sample(readable_s: np.ndarray, duration_s: float, population: str) -> list[Item]:
     """The stretches that hold signal, shuffled. No detector has a say, and everybody gets the same order."""
     length_s = _STRETCH_S[population]
     starts = np.random.default_rng(round(duration_s)).permutation(np.unique(readable_s // length_s)) * length_s
-    return [Item(start, min(start + length_s, duration_s), "random") for start in starts[:_LONGEST_QUEUE].tolist()]
+    return [Item(start, min(start + length_s, duration_s), "random") for start in starts[:LONGEST_QUEUE].tolist()]
+
+
+def drawn(order: np.ndarray) -> list[Item]:
+    """The cycles of a blind sample, given as rows of (start, end) in the order of their drawing."""
+    return [Item(start_s, end_s, "sample") for start_s, end_s in order[:LONGEST_QUEUE].round(3).tolist()]
 
 
 def still_open(queue: list[Item], reviewed: np.ndarray) -> list[Item]:
     """The items that have not been reviewed."""
     spans = np.array([item[:2] for item in queue], float).reshape(-1, 2)
-    done = covered_s(spans, reviewed) >= _DONE_SHARE * (spans[:, 1] - spans[:, 0])
+    # Scoring again may have moved a drawn cycle's edges, and no time may be in the sample twice.
+    shares = np.array([1e-3 if item.reason == "sample" else _DONE_SHARE for item in queue])
+    done = covered_s(spans, reviewed) >= shares * (spans[:, 1] - spans[:, 0])
     return [item for item, is_done in zip(queue, done, strict=True) if not is_done]
 
 

@@ -6,10 +6,12 @@ import tempfile
 import threading
 import weakref
 from collections.abc import Iterator
-from typing import Any
+from pathlib import Path
+from typing import IO, Any
 
 import numpy as np
 
+from pvinet.io.writing.files import replacing
 from pvinet.recording import Chunk, Recording, Tally
 from rulebased.labels import RATE_HZ
 from serving.web.values import numbers
@@ -20,30 +22,36 @@ MOST_SAMPLES = 200 * RATE_HZ
 _BINS = 3000
 # The extremes of blocks this long are kept in memory: 1 MB a day.
 _BLOCK = 256
+_BLOCK_PARTS = ("starts", "lows", "highs")
 _SAMPLE = np.dtype((np.float32, 2))
 
 
 class Tape:
-    """Reads the recording once, into a nameless temporary file of 69 MB a day. Gaps take no room."""
+    """Reads the recording once, into a file of 69 MB a day. Gaps take no room.
 
-    def __init__(self, recording: Recording) -> None:
-        self._file = tempfile.TemporaryFile()  # noqa: SIM115 (it is closed with the tape)
+    The file is nameless and temporary, unless a place is given to keep it. What is `kept` there is not read again.
+    """
+
+    def __init__(self, recording: Recording, kept: Path | None = None) -> None:
+        if kept is None:
+            self._file: IO[bytes] = tempfile.TemporaryFile()  # noqa: SIM115 (it is closed with the tape)
+            contents = _record(recording, self._file)
+        else:
+            samples, index = kept.with_suffix(".samples"), kept.with_suffix(".npz")
+            if not (samples.exists() and index.exists()):
+                with replacing(index) as last, replacing(samples) as first, first.open("wb") as file:
+                    np.savez(last, **_record(recording, file))
+            with np.load(index) as stored:
+                contents = dict(stored)
+            self._file = samples.open("rb")
         weakref.finalize(self, self._file.close)
         self._lock = threading.Lock()
         # Per chunk: its first sample, one past its last, and its place in the file.
-        self._index: list[tuple[int, int, int]] = []
-        blocks, readable = [], []
-        for start, pressure, flow in recording.chunks():
-            if len(flow):
-                samples = np.column_stack([pressure, flow]).astype(np.float32)
-                self._index.append((start, start + len(flow), self._file.tell()))
-                self._file.write(samples.tobytes())
-                blocks.append(_extremes(np.arange(start, start + len(flow)), samples, samples, _BLOCK))
-                readable.append((start + np.flatnonzero(np.isfinite(pressure + flow))[::RATE_HZ]) / RATE_HZ)
-        self._blocks = [np.concatenate(parts) for parts in zip(*blocks, strict=True)]
+        self._index: list[list[int]] = contents["chunks"].tolist()
+        self._blocks = [contents[name] for name in _BLOCK_PARTS]
         # One moment from each second of signal.
-        self.readable_s = np.concatenate(readable)
-        self.duration_s = recording.duration_s
+        self.readable_s = contents["readable_s"]
+        self.duration_s = float(contents["duration_s"])
         self.start_time, self._name = recording.start_time, recording.name
 
     def recording(self) -> Recording:
@@ -95,6 +103,24 @@ class Tape:
                 self._file.seek(place + skipped * _SAMPLE.itemsize)
                 content = self._file.read((min(end, last) - start - skipped) * _SAMPLE.itemsize)
             yield start + skipped, np.frombuffer(content, _SAMPLE)
+
+
+def _record(recording: Recording, file: IO[bytes]) -> dict[str, Any]:
+    """Write the samples, and return what is needed to find them again."""
+    chunks, blocks, readable = [], [], []
+    for start, pressure, flow in recording.chunks():
+        if len(flow):
+            samples = np.column_stack([pressure, flow]).astype(np.float32)
+            chunks.append((start, start + len(flow), file.tell()))
+            file.write(samples.tobytes())
+            blocks.append(_extremes(np.arange(start, start + len(flow)), samples, samples, _BLOCK))
+            readable.append((start + np.flatnonzero(np.isfinite(pressure + flow))[::RATE_HZ]) / RATE_HZ)
+    parts = dict(zip(_BLOCK_PARTS, map(np.concatenate, zip(*blocks, strict=True)), strict=True))
+    return parts | {
+        "chunks": np.array(chunks),
+        "readable_s": np.concatenate(readable),
+        "duration_s": recording.duration_s,
+    }
 
 
 def _extremes(positions: np.ndarray, lows: np.ndarray, highs: np.ndarray, width: int) -> tuple[np.ndarray, ...]:

@@ -157,7 +157,9 @@ def _fingerprint(job: Job) -> dict[str, Any]:
     """All that decides a result, in the form that it has in JSON."""
     options = dataclasses.asdict(job.scoring) | dataclasses.asdict(job.reading) | job.software
     options |= {name: _digest(path) for name, path in _settings_files(job.scoring).items()}
-    files = {path.name: [path.stat().st_size, path.stat().st_mtime_ns, _digest(path)] for path in _files(job.recording)}
+    files = {
+        path.name: [path.stat().st_size, path.stat().st_mtime_ns, _digest(path)] for path in files_of(job.recording)
+    }
     return {"options": options | _selected(job), "files": files}
 
 
@@ -185,7 +187,7 @@ def _settings_files(scoring: ScoreOptions) -> dict[str, Path]:
     return {name: value for name, value in dataclasses.asdict(scoring).items() if isinstance(value, Path)}
 
 
-def _files(recording: Path) -> list[Path]:
+def files_of(recording: Path) -> list[Path]:
     """The files that hold a recording: the parts of a Dräger export, a WFDB header with its signals, or just one."""
     from pvinet.io.devices.draeger import kind_of
 

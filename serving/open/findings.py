@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Iterator, Sequence
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from pvinet.errors import PvinetError
-from pvinet.files import replacing
-from rulebased.labels import INTERACTIONS, KEY_POINTS, KINDS
+from pvinet.io.writing.files import replacing
+from rulebased.labels import ALARMS, INTERACTIONS, KEY_POINTS, KINDS
 from serving.open.cache import kept_file
 from serving.web.values import numbers, records
 
@@ -31,20 +32,43 @@ class Findings:
     """The result in `folder`. Its columns are written to `cache` once, and afterwards mapped rather than read."""
 
     def __init__(self, folder: Path, cache: Path) -> None:
+        self._folder = folder
         try:
             self.summary: dict[str, Any] = json.loads((folder / "summary.json").read_bytes())
             self.classes = list(self.summary["interactions"])
             self._event_labels = ["inflation", "effort", *self.classes, *self.summary["excluded_s"]]
             flags = ["artefact", *self.classes, *(f"p_{label}" for label in self.classes)]
-            names = ["start_s", "end_s", "kind", *(f"{point}_s" for point in KEY_POINTS), *_NUMBERS, *flags]
+            names = ["start_s", "end_s", "kind", *(f"{point}_s" for point in KEY_POINTS), *_NUMBERS, *flags, "reviewed"]
             self.breaths = _columns(folder / "breaths.csv", cache, names, {"kind": KINDS})
             self._events = _columns(
                 folder / "events.csv", cache, ["start_s", "end_s", "label"], {"label": self._event_labels}
             )
             alarms = pd.read_csv(folder / "alarms.csv", dtype={"reason": str}).sort_values("start_s")
+            alarms["end_s"] = alarms["end_s"].fillna(self.summary["duration_s"])
             self.alarms = alarms.astype(object).where(alarms.notna(), None).to_dict("records")
         except (ValueError, KeyError, TypeError) as error:
-            raise PvinetError(f"The result in {folder} is damaged ({error}). Delete that folder, and run again.") from None
+            raise PvinetError(
+                f"The result in {folder} is damaged ({error}). Delete that folder, and run again."
+            ) from None
+
+    @property
+    def start_time(self) -> str | None:
+        """Without its zone, because the page shows the clock on the unit's wall."""
+        stamp = self.summary["input"]["start_time"]
+        return stamp and datetime.fromisoformat(stamp).replace(tzinfo=None).isoformat(timespec="milliseconds")
+
+    def verdicts(self) -> pd.DataFrame:
+        """The columns of the breaths that the checked index needs."""
+        wanted = {
+            "start_s",
+            "end_s",
+            "kind",
+            "artefact",
+            "detected",
+            *self.classes,
+            *(f"p_{name}" for name in self.classes),
+        }
+        return pd.read_csv(self._folder / "breaths.csv", usecols=lambda name: name in wanted)
 
     def cycles(self, from_s: float, to_s: float) -> list[dict[str, Any]]:
         """The breaths that reach into a stretch."""
@@ -64,7 +88,10 @@ class Findings:
         ]
 
     def spans(self, label: str) -> np.ndarray:
-        """Start and end of all that the summary counts under a name: a class, a kind, `asynchronous` or an exclusion."""
+        """Start and end of all that is counted under a name: a class, kind, alarm, exclusion or `asynchronous`."""
+        if label in ALARMS:
+            episodes = [(alarm["start_s"], alarm["end_s"]) for alarm in self.alarms if alarm["label"] == label]
+            return np.array(episodes, float).reshape(-1, 2)
         if label in self.summary["excluded_s"]:
             start, end, code = self._events.values()
             chosen = code == self._event_labels.index(label)
@@ -77,7 +104,7 @@ class Findings:
         whole = (0, max(self.summary["duration_s"], 1))
         return np.histogram(self.spans(label)[:, 0], _STRIP_BINS, whole)[0].tolist()
 
-    def trends(self, from_s: float, to_s: float, weight_kg: float | None) -> dict[str, Any]:
+    def trends(self, from_s: float, to_s: float) -> dict[str, Any]:
         """Medians and shares in bins of a round length, which start at its multiples so that panning moves none."""
         from_s, to_s = max(from_s, 0), min(max(to_s, from_s, 0), self.summary["duration_s"])
         least_s = max((to_s - from_s) / _MOST_BINS, _NARROWEST_BIN_S.get(self.summary["population"], 10))
@@ -103,7 +130,7 @@ class Findings:
             "start_s": edges[0] + width_s / 2,
             "step_s": width_s,
             "asynchrony": ratio(100 * self._chosen("asynchronous", rows), inflations),
-            "tidal": median(here["vte_ml"] / (weight_kg or 1)),
+            "tidal": median(here["vte_ml"] / (self.summary["options"]["weight_kg"] or 1)),
             "rate": ratio(60 * scored, scored * (here["end_s"] - here["start_s"])),
             "leak": median(here["leak_percent"]),
             "shares": {label: ratio(100 * self._chosen(label, rows), scored) for label in self.classes},

@@ -26,8 +26,8 @@ MAX_CONNECTIONS = 256
 _SHARED = Path(__file__).parent / "static"
 
 
-def new_app(title: str, pages: Path, options: WebOptions) -> FastAPI:
-    """An application that serves `pages/index.html`, the shared scripts and a description of its own interface."""
+def new_app(title: str, pages: Path, options: WebOptions, home: Path | None = None) -> FastAPI:
+    """An application that serves `home` or `pages/index.html`, the shared scripts and its interface's description."""
     # Windows may have .js registered as plain text, which browsers refuse as a module.
     mimetypes.add_type("text/javascript", ".js")
     # FastAPI's own documentation pages load their scripts from the internet.
@@ -38,7 +38,7 @@ def new_app(title: str, pages: Path, options: WebOptions) -> FastAPI:
 
     @app.get("/", include_in_schema=False)
     def page() -> FileResponse:
-        return FileResponse(pages / "index.html")
+        return FileResponse(home or pages / "index.html")
 
     @app.get("/docs", include_in_schema=False)
     def docs() -> FileResponse:

@@ -55,6 +55,7 @@ export class Draft {
 
   toggle(breath, label) {
     if (label === "artefact") return this.#setArtefact(breath, !breath.artefact);
+    if (label === "unassisted_breath") return this.review(breath, { kind: breath.kind ? null : "unassisted" });
     const others = breath.marks.filter((mark) => mark.label !== label);
     const added = others.length === breath.marks.length ? [row(breath.start_s, breath.end_s, label)] : [];
     return this.review(breath, { marks: [...others, ...added] });

@@ -1,12 +1,12 @@
 // The words around the waveforms: the selected breath's choices, and the queue.
 
 import { byId, element, setText } from "/shared/dom.js";
-import { colour, swatch, words } from "/shared/labels.js";
+import { colour, percent, swatch, words } from "/shared/labels.js";
 import { holds, length, middle } from "./rows.js";
 
 export const KIND_KEYS = { t: "triggered", b: "backup", u: "unassisted" };
 const OWN_KEYS = "qwrafghl";
-const SIGNS = {
+export const SIGNS = {
   late_trigger: "Inward flow at PEEP well before pressure rises.",
   early_trigger: "Reverse triggering: an effort begins within a backup inflation, and shows as a second inward hump.",
   failed_trigger: "Ineffective effort: an inward bump in expiration or the pause, which gets no inflation.",
@@ -16,6 +16,7 @@ const SIGNS = {
   late_cycling: "The inflation outlasts the effort: outward flow while pressure is still up.",
   expiratory_work: "Expiration is not one passive decay: a second outward wave, or a held, flattened flow.",
   work_shifting: "Pressure sags to PEEP or below during an inflation.",
+  unassisted_breath: "A whole breath at PEEP, without an inflation. The index is of inflations only.",
   artefact: "The signal cannot be read. The breath is left out of every index.",
 };
 
@@ -24,7 +25,12 @@ export function classKeys({ cycle_classes, interactions, classes }) {
   const own = cycle_classes.filter((label) => !interactions.includes(label));
   const keyOf = (label) =>
     own.includes(label) ? (OWN_KEYS[own.indexOf(label)] ?? "") : String(interactions.indexOf(label) + 1);
-  return [...cycle_classes, ...classes.filter((label) => label === "artefact")].map((label) => [keyOf(label), label]);
+  // A set that asks for inflations has a button for each kind instead.
+  const unassisted = classes.includes("unassisted_breath") && !classes.includes("inflation");
+  return [
+    ...[...cycle_classes, ...classes.filter((label) => label === "artefact")].map((label) => [keyOf(label), label]),
+    ...(unassisted ? [["u", "unassisted_breath"]] : []),
+  ];
 }
 
 export const isPossible = (label, breath, about) =>
@@ -75,14 +81,13 @@ export class Panel {
     for (const each of this.classes) {
       const label = each.name;
       const [meter, probability] = [each.querySelector("meter"), hint?.probability[label]];
-      each.ariaPressed = Boolean(
-        label === "artefact" ? breath?.artefact : breath?.marks.some((mark) => mark.label === label),
-      );
+      const own = { artefact: breath?.artefact, unassisted_breath: breath?.kind === "unassisted" };
+      each.ariaPressed = Boolean(own[label] ?? breath?.marks.some((mark) => mark.label === label));
       each.disabled ||= !isPossible(label, breath, this.about);
       Object.assign(meter, {
         value: probability ?? 0,
         hidden: probability === undefined,
-        title: `${Math.round(100 * probability)}%`,
+        title: percent(100 * (probability ?? 0)),
       });
       setText(each.querySelector("small"), hint?.second.includes(label) ? this.other : "");
       setText(each.querySelector(".count"), String(store.progress.counts[label] ?? ""));
@@ -102,10 +107,12 @@ export class Panel {
       random: this.about.blind
         ? "Mark and label every breath in the white stretch."
         : "Review every breath in the white stretch.",
+      sample: "Mark what you see in the yellow breath, then press Enter.",
     };
-    const idle =
-      mode === "order" || position < 0 ? "" : "Nothing is left in this queue. Try another, or another recording.";
+    const correcting = this.about.queues.length ? "" : "Correct a breath with the number keys, or accept it with Enter.";
+    const ended = mode === "sample" ? "Every breath has been labelled." : "Nothing is left in this queue. Try another, or another recording.";
+    const idle = mode === "order" || position < 0 ? correcting : ended;
     setText(byId("why"), view.detailed ? (reasons[item?.reason] ?? idle) : "Double-click a place to label there.");
-    setText(byId("position"), item ? `${position + 1} of ${items.length}` : "");
+    setText(byId("position"), item && mode !== "sample" ? `${position + 1} of ${items.length}` : "");
   }
 }

@@ -10,7 +10,7 @@ export const places = (edits) => [...new Set(edits.map(({ body }) => clock(body.
 export function showPause({ obstacle, edits }, set) {
   const dialog = byId("pause");
   if (!obstacle) return dialog.close();
-  const command = `pvinet annotate "${set.folder}"${location.port && ` --port ${location.port}`}`;
+  const command = `${set.command}${location.port && ` --port ${location.port}`}`;
   const gone = unanswered(obstacle) || obstacle.status === 404;
   const cause = obstacle.slow
     ? "The server is taking long to save."

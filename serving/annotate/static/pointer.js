@@ -22,38 +22,40 @@ export function watchPointer(canvas, overview, stage, current) {
     return { x, y, time: sampled(stage.waves.time(x)), lane: stage.laneAt(y) };
   };
   const ready = () => current() && stage.waves.lanes.time;
+  const gesture = (at) => current().gestureAt?.(at, panning(at, current(), stage)) ?? gestureAt(at, current(), stage);
 
   canvas.onpointerdown = (event) => {
     if (!ready() || event.button) return;
     canvas.setPointerCapture(event.pointerId);
     const { store, view } = current();
-    const [span, before] = [view.shown, store.fingerprint(view.shown)];
+    const [span, before] = [view.shown, store.fingerprint?.(view.shown)];
     // A gesture knows the breaths as they were when it began.
     press = { at: locate(event), moved: false, sound: () => store.fingerprint(span) === before };
-    press.gesture = gestureAt(press.at, current(), stage);
+    press.gesture = gesture(press.at);
   };
   canvas.onpointermove = (event) => {
     if (!ready()) return;
     const at = locate(event);
     if (!press) {
-      const { cursor, handle } = gestureAt(at, current(), stage);
+      const { cursor, handle } = gesture(at);
       canvas.style.cursor = cursor;
-      return current().hover(at.time, handle);
+      return current().hover(at.time, handle, at.lane);
     }
     current().pointed = at.time;
     press.moved ||= Math.abs(at.x - press.at.x) >= DRAG_PX;
     if (press.moved && press.gesture.edit) current().preview(press.sound() && press.gesture.edit(at));
-    else if (press.moved) press.gesture.pan(at);
+    else if (press.moved) press.gesture.drag(at);
   };
   canvas.onpointerup = (event) => {
     if (press?.gesture.edit && !press.sound()) current().abandon();
     else if (press && !press.moved) press.gesture.click();
     else if (press?.gesture.edit) current().change(press.gesture.edit(locate(event)));
+    else press?.gesture.drop?.(locate(event));
     press = null;
   };
   canvas.onpointercancel = () => {
     press = null;
-    current()?.preview(null);
+    current()?.preview?.(null);
   };
   canvas.onpointerleave = () => current()?.hover(null);
   canvas.ondblclick = (event) => {
@@ -82,15 +84,20 @@ export function watchPointer(canvas, overview, stage, current) {
   };
 }
 
-/** What a press here would start. `edit(at)` gives the change that a drag to `at` makes. */
+function panning(from, session, stage) {
+  const { view } = session;
+  const [shown, perPixel] = [view.shown, stage.waves.time(1) - stage.waves.time(0)];
+  const click = () => view.detailed && session.select(from.time);
+  return { cursor: "grab", click, drag: ({ x }) => view.show(shown.start_s - (x - from.x) * perPixel) };
+}
+
+/** What a press here would start while labelling. `edit(at)` gives the change that a drag to `at` makes. */
 function gestureAt(from, session, stage) {
   const { store, view, selected } = session;
   const { about } = store;
-  const [shown, perPixel] = [view.shown, stage.waves.time(1) - stage.waves.time(0)];
-  const select = () => view.detailed && session.select(from.time);
-  const panning = { cursor: "grab", click: select, pan: ({ x }) => view.show(shown.start_s - (x - from.x) * perPixel) };
+  const [pan, perPixel] = [panning(from, session, stage), stage.waves.time(1) - stage.waves.time(0)];
   const drawn = view.detailed && stage.waves.names.includes("breath");
-  if (!drawn || from.x < stage.waves.left || !holds({ start_s: 0, end_s: about.duration_s }, from.time)) return panning;
+  if (!drawn || from.x < stage.waves.left || !holds({ start_s: 0, end_s: about.duration_s }, from.time)) return pan;
 
   const distance = (handle) => Math.hypot(stage.place(handle).x - from.x, 0.7 * (stage.place(handle).y - from.y));
   const handle = session.handles
@@ -133,5 +140,5 @@ function gestureAt(from, session, stage) {
       from.time - low < LONGEST_CYCLE_S[about.population] && session.change(draw(low, meet(from.time)));
     return { cursor: "crosshair", click, edit: ({ time }) => draw(...between(time, low ?? 0, high).map(meet)) };
   }
-  return { ...panning, cursor: from.lane === "breath" ? "pointer" : "grab" };
+  return { ...pan, cursor: from.lane === "breath" ? "pointer" : "grab" };
 }

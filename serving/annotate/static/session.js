@@ -4,6 +4,7 @@ import { assemble } from "./breaths.js";
 import { Draft } from "./draft.js";
 import { handlesOf } from "./handles.js";
 import { applied, holds, length, middle, overlaps } from "./rows.js";
+import { Times } from "./times.js";
 import { DETAIL_S, Viewport } from "./viewport.js";
 
 // Accepting more than a person can see at a glance would not be a review.
@@ -12,14 +13,19 @@ const MOST_AT_ONCE = 15;
 export class Session {
   /** `page` has `redraw()`, `tell(text)` and `name()`, which gives who is labelling or asks for it. */
   constructor(store, page) {
-    Object.assign(this, { store, page, view: new Viewport(store, page.redraw) });
+    Object.assign(this, { store, page, view: new Viewport(store, page.redraw), times: new Times(store.about) });
     Object.assign(this, { time: null, chosen: -1, hovered: null, pointed: null, dragged: null });
     Object.assign(this, { mode: "order", items: [], position: 0 });
   }
 
-  /** What is drawn: the store, or what it would be if the pointer were let go. */
+  /** The rows, breaths and efforts that can be worked on. */
+  get offered() {
+    return this.store;
+  }
+
+  /** What is drawn: those, or what they would be if the pointer were let go. */
   get scene() {
-    return this.dragged ?? this.store;
+    return this.dragged ?? this.offered;
   }
 
   get selected() {
@@ -37,7 +43,7 @@ export class Session {
   }
 
   select(time) {
-    const breath = this.store.breaths.find((each) => holds(each, time));
+    const breath = this.offered.breaths.find((each) => holds(each, time));
     Object.assign(this, { time: breath ? middle(breath) : time, chosen: -1, hovered: null });
     this.page.redraw();
   }
@@ -66,7 +72,7 @@ export class Session {
   /** Show a change without saving it. */
   preview(make) {
     const { store } = this;
-    const { edit, time } = make ? this.#draft(make) : {};
+    const { edit, time } = make ? this.draft(make) : {};
     const rows = edit && applied(store.rows, edit);
     this.dragged = edit ? { rows, time, ...assemble(rows, store.proposals, store.about) } : null;
     this.page.redraw();
@@ -79,9 +85,13 @@ export class Session {
 
   /** Save what `make` does to a draft. Returns false if nobody has said who is labelling, or nothing can be saved. */
   change(make) {
-    const [name, { edit, time }] = [this.page.name(), this.#draft(make)];
+    const [name, { edit, time }] = [this.page.name(), this.draft(make)];
     this.preview(null);
     if (!name || this.store.outbox.obstacle) return false;
+    if (this.store.sampled.some((span) => overlaps(span, edit.span))) {
+      this.page.tell("This breath was labelled blind for the checked index, so it cannot be changed here.");
+      return false;
+    }
     this.page.tell("");
     this.time = time;
     this.store.save(edit, name);
@@ -109,7 +119,8 @@ export class Session {
 
   async acceptInView() {
     const { goal } = this.view;
-    const seen = this.store.breaths.filter(({ start_s, end_s }) => start_s >= goal.start_s && end_s <= goal.end_s);
+    const open = (breath) => !this.store.sampled.some((span) => overlaps(span, breath));
+    const seen = this.store.breaths.filter((each) => each.start_s >= goal.start_s && each.end_s <= goal.end_s && open(each));
     if (!this.view.detailed || seen.length > MOST_AT_ONCE)
       return this.page.tell(`Zoom in to ${MOST_AT_ONCE} breaths or fewer first.`);
     if (!seen.length || !this.change((draft) => seen.forEach((breath) => draft.review(breath)))) return;
@@ -209,7 +220,7 @@ export class Session {
   /** A new breath starts at the pointer, or else in the middle of the selected one. */
   split() {
     if (!this.store.about.classes.includes("breath")) return;
-    if (this.pointed !== null && this.store.breaths.some((each) => holds(each, this.pointed)))
+    if (this.pointed !== null && this.offered.breaths.some((each) => holds(each, this.pointed)))
       this.select(this.pointed);
     this.onBreath((draft, breath) =>
       draft.split(breath, holds(breath, this.pointed ?? -1) ? this.pointed : middle(breath)),
@@ -235,8 +246,8 @@ export class Session {
   }
 
   /** The edit, and the time by which to select afterwards: the middle of the breath that `make` gives, if it does. */
-  #draft(make) {
-    const draft = new Draft(this.store);
+  draft(make) {
+    const draft = new Draft(this.offered);
     const made = make(draft);
     return { edit: draft.edit(), time: made?.points ? middle(made) : this.time };
   }

@@ -13,7 +13,7 @@ export class Stage {
   }
 
   /** `scene` has the rows, breaths and efforts to show, which during a drag are not yet the store's. */
-  draw({ store, view, scene, selected, handles, named, pointed, stretch, timeLabel }) {
+  draw({ store, view, scene, selected, handles, named, pointed, stretch, axis }) {
     const { waves } = this;
     const { about } = store;
     const asked = (label) => about.classes.includes(label);
@@ -26,6 +26,7 @@ export class Stage {
       asked(about.key_points[0]) && "phase",
     ];
     waves.names = view.detailed ? [...lanes.filter(Boolean), "volume", "time"] : ["pressure", "flow", "time"];
+    waves.more = {};
     const breaths = view.detailed ? scene.breaths.filter((breath) => overlaps(breath, view.shown)) : [];
     this.signal = view.detailed ? withVolume(view.best, scene.breaths) : view.best;
     waves.draw({
@@ -34,7 +35,7 @@ export class Stage {
       signal: this.signal,
       breaths: breaths.map(asTableRow),
       events: view.detailed ? events(store, scene, breaths) : [],
-      timeLabel,
+      ...axis,
       under: () => this.#backdrop(view, store, scene, selected, stretch),
     });
     if (!view.detailed) return;
@@ -174,7 +175,7 @@ function events(store, scene, breaths) {
 }
 
 /** Volume is flow summed from the start of each breath; where none is marked, from each turn of flow inwards. */
-function withVolume(signal, breaths) {
+export function withVolume(signal, breaths) {
   if (signal.step_s > 0.011) return { ...signal, volume: [] };
   const index = (time) => Math.round((time - signal.start_s) / signal.step_s);
   let [sum, next, until] = [0, 0, -Infinity];

@@ -16,6 +16,8 @@ export class Store {
   constructor(key, outbox, changed, failed) {
     Object.assign(this, { key, outbox, changed, failed, rows: [], proposals: [], hints: [], breaths: [], efforts: [] });
     Object.assign(this, { pending: [], line: Promise.resolve(), loaded: null, progress: { reviewed: [], counts: {} } });
+    // The spans that were labelled blind, unless that is what is being done.
+    this.sampled = [];
     // Undo outlives a reload, but each tab has its own.
     this.history = JSON.parse(sessionStorage.getItem(`history ${key}`)) ?? { undo: [], redo: [] };
   }
@@ -94,11 +96,12 @@ export class Store {
   async #fetch(span) {
     if (!span) return;
     const address = `/labels?from_s=${span.start_s}&to_s=${span.end_s}`;
-    const [{ rows, proposals = [], hints = [] }, progress] = await Promise.all([
+    const [{ rows, proposals = [], hints = [], sampled = [] }, progress] = await Promise.all([
       this.ask(address),
       this.ask("/progress"),
     ]);
     Object.assign(this, { proposals: proposals.map(toObject), hints, progress, loaded: span });
+    this.sampled = sampled.map(toObject);
     this.#show(this.pending.reduce(applied, rows.map(toObject)));
   }
 

@@ -29,7 +29,7 @@ export class Times {
   /** "8 Jan", or nothing without a clock. */
   day(time, more = {}) {
     const form = { day: "numeric", month: "short", timeZone: "UTC", ...more };
-    return this.began_s === null ? "" : this.#date(time, 3).toLocaleDateString("en-GB", form);
+    return this.began_s === null ? "" : this.#date(time, 3).toLocaleDateString("en-GB", form).replace("Sept", "Sep");
   }
 
   /** With the day, if the recording has more than one. */
@@ -42,8 +42,8 @@ export class Times {
     const text = typed.trim().toLowerCase().replace(",", ".");
     const amount = text.match(/^(\d+\.?\d*) ?(s|min|m|h|d|)$/);
     if (amount) return this.#within(amount[1] * UNITS_S[amount[2]]);
-    const [, day = "", ...parts] = text.match(/^(?:(.+?)[ t]+)?(\d+):(\d\d(?:\.\d+)?)(?::(\d\d(?:\.\d+)?))?$/) ?? [];
-    if (!parts.length) return null;
+    const [, day = "", ...parts] = text.match(/^(?:(.+?)(?: +|(?<=\d)t))?(\d+):(\d\d(?:\.\d+)?)(?::(\d\d(?:\.\d+)?))?$/) ?? [];
+    if (!parts.length || parts[1] >= 60 || parts[2] >= 60 || (this.began_s !== null && parts[0] > 24)) return null;
     if (this.began_s === null) {
       const seconds = parts.filter(Boolean).reduce((total, part) => 60 * total + Number(part), 0);
       return /^(\d+ ?d)?$/.test(day) ? this.#within(seconds + (parseInt(day) || 0) * DAY_S) : null;

@@ -60,6 +60,11 @@ export class Viewport {
     this.show(around - ((around - this.goal.start_s) * width_s) / length(this.goal), width_s, glide);
   }
 
+  /** Show this many seconds around a time. */
+  around(time, width_s, glide = false) {
+    return this.show(time - Math.min(width_s, this.duration_s) / 2, width_s, glide);
+  }
+
   /** Move on by one frame. */
   step() {
     if (!this.glide) return;
@@ -87,6 +92,7 @@ export class Viewport {
       await Promise.all([
         enough || this.#fetchSignal(wanted),
         !detailed || this.store.has(around(MARGIN_S)) || this.store.load(around(2 * MARGIN_S)),
+        detailed || this.store.loadWide?.(needed, wanted),
       ]);
     }
   }

@@ -1,6 +1,6 @@
 // Drawing a result on the waveforms: its breaths when they are near, and its trends from afar.
 
-import { colour, duration, percent, words } from "/shared/labels.js";
+import { PHASES, PHASE_STARTS, colour, duration, percent, words } from "/shared/labels.js";
 import { holds, length, overlaps } from "/static/rows.js";
 import { withVolume } from "/static/stage.js";
 
@@ -23,7 +23,7 @@ export function drawLanes(waves, viewing, surface = undefined) {
   waves.names = [...(view.detailed ? near : far), ...(withAlarms ? ["alarms"] : []), "time"];
   waves.more = laneKinds(about, others, classes);
   const breaths = view.detailed ? store.breaths.filter((breath) => overlaps(breath, view.shown)) : [];
-  const signal = view.detailed ? withVolume(view.best, store.breaths) : view.best;
+  const signal = view.detailed ? scoredVolume(withVolume(view.best, store.breaths), store) : view.best;
   const events = view.detailed ? store.events : about.unscored.filter((each) => length(each) > length(view.shown) / 500);
   const band = (span, tone, opacity) => waves.shade(span.start_s, span.end_s, 0, waves.lanes.time.top, tone, opacity);
   waves.draw({
@@ -32,7 +32,7 @@ export function drawLanes(waves, viewing, surface = undefined) {
     signal,
     trends: store.trends,
     breaths,
-    events: [...events, ...about.left_out.map((each) => ({ ...each, label: "excluded" }))],
+    events: [...events, ...about.left_out.map(asEvent)],
     ...times.axis,
     surface,
     under: () => selected && view.detailed && !surface && band(selected, "selected", 0.16),
@@ -52,14 +52,25 @@ export function drawLanes(waves, viewing, surface = undefined) {
     if (marked) band(marked, "ink", 0.18);
     if (pointed !== null && !marked) rule(waves, pointed, "muted", 0.35);
     if (pointed !== null && !marked && !view.detailed) drawReadout(waves, viewing);
+    if (pointed !== null && view.detailed && viewing.lane === "phase") namePhase(waves, breaths, pointed);
   });
+  return signal;
+}
+
+const asEvent = (span) => ({ ...span, label: "excluded", title: span.edge ? span.title : `Excluded: ${span.title}` });
+
+/** Flow through an open circuit sums to litres, beside which the breaths would be a flat line. */
+function scoredVolume(signal, { about, breaths }) {
+  const index = (time) => Math.max(Math.round((time - signal.start_s) / signal.step_s), 0);
+  const unread = [...about.unscored, ...about.left_out.filter(({ edge }) => !edge), ...breaths.filter((each) => each.artefact)];
+  for (const { start_s, end_s } of unread) signal.volume.fill(null, index(start_s), index(end_s));
   return signal;
 }
 
 function laneKinds({ weight_kg, detector }, others, classes) {
   const trend = (title, unit, least, tone) => ({ title, unit, least, tone, share: 0.85 });
   return Object.fromEntries([
-    ["asynchrony", trend("Asynchrony", "%", 95, "effort")],
+    ["asynchrony", trend("Asynchrony", "%", 95, "asynchronous")],
     ["tidal", trend("Tidal vol.", weight_kg ? "mL/kg" : "mL", 5, "volume")],
     ["rate", trend("Rate", "/min", 20, "ink")],
     ["leak", trend("Leak", "%", 20, "muted")],
@@ -109,7 +120,7 @@ function rule(waves, time, tone, opacity) {
 }
 
 /** What lies between the calipers, in lines of text. */
-export function measured(span, signal) {
+function measured(span, signal) {
   const seconds = length(span);
   const time = seconds < 1 ? `${Math.round(1000 * seconds)} ms` : seconds < 60 ? `${seconds.toFixed(2)} s` : duration(seconds);
   const lines = [seconds >= 0.2 && seconds <= 10 ? `${time} (${Math.round(60 / seconds)} /min)` : time];
@@ -152,6 +163,12 @@ function drawReadout(waves, { store, times, pointed, lane }) {
     "Click to see the breaths",
   ];
   drawNote(waves, { start_s: pointed, end_s: pointed }, waves.em, lines);
+}
+
+function namePhase(waves, breaths, time) {
+  const breath = breaths.find((each) => holds(each, time) && !each.artefact);
+  const phase = PHASES[PHASE_STARTS.findLastIndex((name) => (breath?.[`${name}_s`] ?? Infinity) <= time)];
+  if (phase) drawNote(waves, { start_s: time, end_s: time }, waves.lanes.phase.bottom, [words(phase)]);
 }
 
 /** A box of text beside a span, on the side that has room. */

@@ -36,14 +36,13 @@ export function swatch(name) {
 
 export const legend = (names) => names.map((name) => element("span", {}, swatch(name), words(name)));
 
-/** A share, rounded as in the report: never to 0% or 100% unless it is. */
+/** A share, rounded as by pvinet/shares.py: halves go up, and never to 0% or 100% unless it is. */
 export function percent(value) {
   if (value == null) return "–";
-  if ((value > 0 && value < 0.1) || (value > 99.9 && value < 100)) return value < 1 ? "<0.1%" : ">99.9%";
-  const decimals = (value > 0 && value < 9.95) || (value > 99 && value < 100) ? 1 : 0;
-  // Python rounds an exact half to the even digit, and toFixed upwards.
-  const half = (value * 4) % 1 === 0 && (value * 10 ** decimals) % 2 === 0.5;
-  return `${(half ? value - 0.01 : value).toFixed(decimals)}%`;
+  const hundredths = Math.round(100 * value);
+  if (value > 0 && value < 100 && (hundredths < 10 || hundredths > 9990)) return value < 1 ? "<0.1%" : ">99.9%";
+  const fine = (hundredths > 0 && hundredths < 995) || (hundredths > 9900 && hundredths < 10000);
+  return `${fine ? (Math.round(hundredths / 10) / 10).toFixed(1) : Math.round(hundredths / 100)}%`;
 }
 
 export const counted = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;

@@ -24,6 +24,8 @@ export class Waves {
     this.lanes = {};
     // Lanes of a page's own. Each has a `title`, and either its height in `lines` or the fields of a signal.
     this.more = {};
+    // The room for the lanes' names, in em.
+    this.margin = 8;
   }
 
   x(time) {
@@ -102,7 +104,7 @@ export class Waves {
     const { context, width, height } = surface ?? freshContext(this.canvas);
     const style = getComputedStyle(this.canvas);
     const em = parseFloat(style.fontSize);
-    Object.assign(this, { context, em, family: style.fontFamily, left: em * 8, right: width - em });
+    Object.assign(this, { context, em, family: style.fontFamily, left: em * this.margin, right: width - em });
     const sum = (size) => this.names.reduce((total, name) => total + (this.#lane(name)[size] ?? 0), 0);
     const perShare = (height - em * (0.6 + sum("lines"))) / sum("share");
     let top = em * 0.6;
@@ -190,7 +192,9 @@ export class Waves {
       if (EXCLUSIONS.includes(label)) {
         this.shade(start_s, end_s, pressure.top, time.top, "excluded", event.proposed ? 0.12 : 0.22);
         const x = Math.max(this.x(start_s), this.left) + this.em / 2;
-        if (this.x(end_s) - x > this.em * 4) this.text(event.title ?? words(label), x, pressure.top + this.em, "muted");
+        // A user's exclusion often covers artefact, so its title has a line of its own.
+        const [name, y] = [event.title ?? words(label), pressure.top + this.em * (event.title ? 2.3 : 1)];
+        if (this.x(end_s) - x > this.width(name)) this.text(name, x, y, event.title ? "ink" : "muted");
       }
     }
   }

@@ -1,6 +1,7 @@
 """Options made ready for use: the model loaded and the settings read, once for any number of streams."""
 
 import dataclasses
+from functools import cached_property
 from typing import Any
 
 from pvinet.errors import PvinetError
@@ -27,6 +28,12 @@ class Scorer:
             from pvinet.pipeline.rules import load_thresholds
 
             self._thresholds = load_thresholds(options.thresholds)
+
+    @cached_property
+    def other(self) -> "Scorer":
+        """The other detector as it is bundled, for a second opinion."""
+        detector = "cnn" if self.model is None else "rules"
+        return Scorer(dataclasses.replace(self.options, detector=detector, model=None, thresholds=None, alarms=None))
 
     def new_detector(self, population: str) -> Detector:
         """A detector that has seen nothing yet."""

@@ -11,7 +11,7 @@ from pvinet.pipeline.mechanics import describe_mechanics
 from pvinet.pipeline.streaming import Pipeline
 from pvinet.pipeline.trust.doubts import doubts, marked_inflations, too_little
 from pvinet.pipeline.trust.scope import out_of_scope
-from pvinet.pipeline.trust.verdict import verdict
+from pvinet.pipeline.trust.verdict import UNSUPPORTED, verdict
 from pvinet.resources import VERSION
 from pvinet.tables import Table, length
 from rulebased.labels import ALARMS, EXCLUDED, EXCLUSIONS, INTERACTIONS, KINDS, LEFT_OUT, RATE_HZ, TRIGGER_FAULTS
@@ -57,13 +57,15 @@ class Totals:
 
     def trust(self, pipeline: Pipeline, period: Period | None = None) -> dict[str, Any]:
         """The summary's entry on how far the rows so far can be trusted."""
-        options, excluded = pipeline.scorer.options, self._excluded
+        scorer, excluded = pipeline.scorer, self._excluded
         signal = _chosen_samples(pipeline, period) - excluded["gap"] - excluded[EXCLUDED]
         amount = list(too_little(self._counts["scored_inflations"], signal, excluded["artefact"], excluded["hfov"]))
         # What is left between oscillations says nothing of the patient's size or support.
         shapes = [] if any(reason.sign == "oscillation" for reason in amount) else pipeline.sample.shapes()
-        scope = out_of_scope(shapes, pipeline.population, options.weight_kg)
-        return verdict([*scope, *amount, *doubts(self._counts, options.detector)])
+        found = [*out_of_scope(shapes, pipeline.population, scorer.options.weight_kg), *amount]
+        if pipeline.population and all(reason.level != UNSUPPORTED for reason in found):
+            found += doubts(self._counts, pipeline.sample.excerpts(), scorer, pipeline.population)
+        return verdict(found)
 
     def summary(self, pipeline: Pipeline, source: dict[str, Any], period: Period | None = None) -> dict[str, Any]:
         """The content of `summary.json`. `source` describes the input."""

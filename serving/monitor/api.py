@@ -215,6 +215,7 @@ def _status(bed: Bed, preview: bool) -> BedStatus:
         "population": population,
         "weight_kg": bed.pipeline.scorer.options.weight_kg,
         "values": bed.view.values(population) if current else {},
+        "trust": bed.trust,
         "alarms": alarms,
         "problems": bed.problems,
         "unsaved": bed.unsaved,

@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -37,6 +38,8 @@ _LARGEST_CHUNK = 120 * RATE_HZ
 _UNSYNCED_SAMPLES = 60 * RATE_HZ + _LARGEST_CHUNK
 # The network's blocks begin at multiples of this from the start of a stretch, for either population.
 _BLOCK_SAMPLES = STEPS_PER_BLOCK * max(SAMPLES_PER_STEP.values())
+# Trust is first judged after a minute, and then this often.
+_JUDGED_EVERY_S = 15
 _NOTHING = np.empty(0)
 
 
@@ -62,6 +65,8 @@ class Bed:
         # Up to this sample, an earlier run has shown and announced everything.
         self._known_until = 0
         self._sign_checked = False
+        self.trust: dict[str, Any] | None = None
+        self._judge_at_s: float = KEPT_S
 
     @property
     def position_s(self) -> float:
@@ -164,6 +169,8 @@ class Bed:
                     self._heard = time.monotonic()
             if not self._sign_checked and self.source.live and self.position_s >= KEPT_S:
                 self._check_sign()
+            if self.position_s >= self._judge_at_s and self.pipeline.received >= self._known_until:
+                self._judge()
 
     def watch(self) -> None:
         """Raise or end the alarm for silence. It takes no lock that scoring holds, so it works on a bed that hangs."""
@@ -202,6 +209,7 @@ class Bed:
                     rows = self.pipeline.finish()
                     self.view.add(Chunk(self.pipeline.received, _NOTHING, _NOTHING), rows)
                     self._publish(rows)
+                    self._judge()
                     self.save_summary()
             finally:
                 if self.archive:
@@ -250,7 +258,7 @@ class Bed:
             if self.archive and self.archive.ledger:
                 rows = self.archive.ledger.unwritten(rows)
                 self.archive.keep_rows(rows)
-                self._totals.add(rows)
+            self._totals.add(rows)
             for name in ("breaths", "events") if self._news.rows_wanted else ():
                 for row in records(rows[name]):
                     self._news.add(self.name, name, row)
@@ -261,6 +269,9 @@ class Bed:
         self._news.add(self.name, "alarm", {"what": what, **alarm})
         if self.archive:
             self.archive.log(what, alarm, self.position_s)
+
+    def _judge(self) -> None:
+        self.trust, self._judge_at_s = self._totals.trust(self.pipeline), self.position_s + _JUDGED_EVERY_S
 
     def _check_sign(self) -> None:
         """Warn of what would make `score` refuse a file, such as inverted flow. A live bed goes on all the same."""

@@ -53,6 +53,14 @@ class Values(BaseModel):
     stacked_volume_ml: float | None = None
 
 
+class Trust(BaseModel):
+    """How far the findings so far can be trusted, as in summary.json."""
+
+    level: Literal["good", "doubtful", "unsupported"]
+    reasons: list[str]
+    signs: list[str] = Field(description="A short name for each reason")
+
+
 class BedStatus(BaseModel):
     """A bed at this moment."""
 
@@ -64,6 +72,7 @@ class BedStatus(BaseModel):
     population: str | None
     weight_kg: float | None
     values: Values
+    trust: Trust | None = Field(description="null in the first minute")
     alarms: list[Alarm] = Field(description="Those that are sounding, most urgent first")
     problems: list[str]
     unsaved: str | None = Field(description="Why rows are waiting in memory. It is among the problems too")

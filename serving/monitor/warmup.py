@@ -8,6 +8,8 @@ from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 
+import numpy as np
+
 from pvinet.io.formats.decoder import TextDecoder
 from pvinet.options import ReadOptions
 from pvinet.pipeline.scorer import Scorer
@@ -24,12 +26,18 @@ def warm_up(scorer: Scorer) -> None:
     _import_numba_without_scipy()
     use_compiled()
     decoder, pipeline = TextDecoder(ReadOptions(), strict=False, in_bulk=True), Pipeline(scorer)
+    signals = []
     with example_path().open("rb") as file:
         for size in (*[400] * 25, _BYTES, *[400] * 25):
             for run in decoder.feed(file.read(size)):
                 pipeline.push(*run.samples)
+                signals.append(run.samples)
     pipeline.skip(1000)
     pipeline.finish()
+    # The other detector gives a second opinion when trust is judged.
+    other = Pipeline(scorer.other)
+    other.push(*np.concatenate(signals, axis=1))
+    other.finish()
     _release_compiler()
 
 

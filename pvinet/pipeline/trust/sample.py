@@ -6,6 +6,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from pvinet.io.periods import Period
+from pvinet.pipeline.trust.opinion import Excerpt
 from pvinet.pipeline.trust.shape import Shape, measure
 from rulebased.labels import RATE_HZ
 
@@ -13,6 +14,8 @@ T = TypeVar("T")
 
 # Three breaths of a slow adult.
 _SHAPE_SAMPLES, _MOST_SHAPES = 15 * RATE_HZ, 64
+# Long enough for a detector to learn the lung. Together they are about 1% of a day.
+_EXCERPT_SAMPLES, _MOST_EXCERPTS = 100 * RATE_HZ, 12
 
 
 class Windows(Generic[T]):
@@ -50,6 +53,7 @@ class SignalSample:
     def __init__(self, period: Period | None = None) -> None:
         self._period = period
         self._shapes = Windows(_SHAPE_SAMPLES, _MOST_SHAPES, measure)
+        self._excerpts = Windows(_EXCERPT_SAMPLES, _MOST_EXCERPTS, Excerpt)
 
     def push(self, start: int, pressure: np.ndarray, flow: np.ndarray) -> None:
         """Take in finite samples, from number `start` of the recording on."""
@@ -58,6 +62,10 @@ class SignalSample:
             chosen = self._period.keeps(np.column_stack([times_s, times_s]))
             pressure, flow = pressure[chosen], flow[chosen]
         self._shapes.push(pressure, flow)
+        self._excerpts.push(pressure, flow)
+
+    def excerpts(self) -> list[Excerpt]:
+        return [*self._excerpts.kept]
 
     def shapes(self) -> list[Shape]:
         """Of the windows that hold breaths."""

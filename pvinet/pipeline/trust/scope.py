@@ -7,6 +7,7 @@ import numpy as np
 from pvinet.pipeline.population import HEAVIEST_INFANT_KG
 from pvinet.pipeline.trust.shape import Shape, is_ventilation
 from pvinet.pipeline.trust.verdict import DOUBTFUL, UNSUPPORTED, Reason
+from pvinet.shares import percent
 
 # The simulated newborns weigh up to 5 kg and the adults 45 kg or more. The limits leave a margin around that.
 _HEAVIEST_NEWBORN_KG, _LIGHTEST_ADULT_KG = 6.5, 35.0
@@ -115,7 +116,9 @@ def _sign(shapes: Sequence[Shape]) -> Reason | None:
         advice = f"Look at the waveforms; if inspiration points down, {remedy}"
         return Reason("inverted_flow", DOUBTFUL, f"{seen} inverted. {advice}")
     if share >= _INVERTED_SHARE:
-        seen = f"Flow seems inverted in about {share:.0%} of the recording, as when its sensor is turned round."
+        seen = (
+            f"Flow seems inverted in about {percent(100 * share)} of the recording, as when its sensor is turned round."
+        )
         return Reason("inverted_flow", DOUBTFUL, f"{seen} Find that part in the waveforms, and leave it out.")
     return None
 

@@ -3,7 +3,7 @@
 import { byId, element, request, setText } from "/shared/dom.js";
 import { colour } from "/shared/labels.js";
 import { Waves } from "/shared/waves.js";
-import { VALUES, alarmName, colourAlarm, figure, quietWords, stateWords } from "./status.js";
+import { VALUES, alarmName, colourAlarm, figure, quietWords, showTrust, stateWords } from "./status.js";
 import { showTrends } from "./trends.js";
 
 const WINDOW_S = { neonatal: 10, adult: 25 };
@@ -37,6 +37,10 @@ export class Bedside {
     const problems = bed.problems.filter((problem) => !shown.some((text) => text.includes(problem)));
     byId("problems").hidden = !problems.length;
     setText(byId("problems"), problems.join(" "));
+    showTrust(byId("trust"), bed.trust);
+    byId("distrust").hidden = !bed.trust?.reasons.length;
+    setText(byId("distrust"), bed.trust ? `The findings are ${bed.trust.level}. ${bed.trust.reasons[0] ?? ""}` : "");
+    byId("distrust").title = bed.trust?.reasons.join("\n") ?? "";
     this.#showAlarms(bed);
     for (const { key, number, unit } of this.tiles) {
       const value = bed.values[key];

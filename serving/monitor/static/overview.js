@@ -58,12 +58,13 @@ function newCard(name) {
 
 function fill(card, bed) {
   const [alarm] = bed.alarms;
+  const needsAttention = bed.problems.length || bed.trust?.level === "unsupported";
   card.root.classList.toggle("not-current", bed.state !== "live");
   // On a ward too large for the screen, an alarm must not be below its edge.
   card.root.style.order = overflowing && bed.alarms.some((each) => !each.acknowledged) ? -1 : 0;
   showState(card.state, bed);
   colourAlarm(card.alarm, alarm);
-  setText(card.alarm, alarm ? alarmName(alarm) : bed.problems.length ? "Needs attention" : quietWords(bed));
+  setText(card.alarm, alarm ? alarmName(alarm) : needsAttention ? "Needs attention" : quietWords(bed));
   for (const [key, number] of card.numbers) setText(number, figure(key, bed.values[key]));
 
   const { context, width, height } = freshContext(card.canvas);

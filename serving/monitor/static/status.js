@@ -47,6 +47,12 @@ export function showState(node, bed) {
   setText(node, bed.state === "stale" ? "Stale" : stateWords(bed));
 }
 
+/** Trust is no alarm, so it takes none of the alarms' colours. */
+export function showTrust(node, trust) {
+  node.dataset.level = trust?.level ?? "";
+  setText(node, trust ? `Trust: ${trust.level}` : "");
+}
+
 export const alarmName = ({ label, priority }) => `${MARKS[priority]} ${words(label)}`;
 
 /** "No alarm" is said only of a bed that is being watched. */

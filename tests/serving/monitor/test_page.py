@@ -1,5 +1,6 @@
 import re
 
+import numpy as np
 from playwright.sync_api import expect
 
 from serving.monitor import bed
@@ -57,6 +58,7 @@ def test_an_alarm_appears_is_acknowledged_and_a_stopped_source_goes_stale(infant
         expect(page.locator("#alarm-priority")).to_contain_text("acknowledged")
         assert ward.beds["cot"].bell.sounding()[0]["acknowledged"]
 
+        expect(page.locator("#trust")).to_have_text("")
         push("Bölcső_2", 0, 3000)
         expect(page.locator(".card")).to_have_count(2)
         expect(page.locator(".card").last).to_contain_text("Disconnection")
@@ -73,3 +75,13 @@ def test_an_alarm_appears_is_acknowledged_and_a_stopped_source_goes_stale(infant
             docs.goto(f"{client.base_url}docs")
             expect(docs.locator("main")).to_contain_text("POST /api/beds/{name}/samples")
     expect(page.locator("#offline")).to_be_visible()
+
+
+def test_inverted_flow_shows_beside_the_asynchrony_without_a_folder(infant, open_ward, stack):
+    ward = open_ward()
+    pressure, flow = (np.tile(signal[:4000], 2) for signal in (infant.recording.pressure, infant.recording.flow))
+    ward.inlet("cot").push(pressure, -flow, 0)
+    with served(lambda web: new_monitor_app(ward, web)) as client:
+        page = stack.enter_context(open_page(client.base_url))
+        expect(page.locator("h3", has_text="Asynchrony")).to_contain_text("Trust: unsupported")
+        expect(page.locator("#distrust")).to_contain_text("flow seems inverted")

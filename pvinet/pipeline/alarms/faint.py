@@ -10,8 +10,8 @@ _FAINT_L_PER_MIN = {"neonatal": 0.3, "adult": 4.0}
 _KEPT_SAMPLES = 20 * RATE_HZ
 
 WRONG_UNIT = (
-    "Flow follows the inflations as breaths do, but has been far too small from the start. "
-    "Check the unit of flow: L/s may have been read as L/min. If the unit is right, check the sensor and the tube."
+    "Flow has the shape of breaths, but has been far too small from the start. "
+    "Check the unit of flow, then the sensor and the tube."
 )
 
 

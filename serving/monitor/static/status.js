@@ -50,7 +50,7 @@ export function showState(node, bed) {
 /** Trust is no alarm, so it takes none of the alarms' colours. */
 export function showTrust(node, trust) {
   node.dataset.level = trust?.level ?? "";
-  setText(node, trust ? `Trust: ${trust.level}` : "");
+  setText(node, trust?.level === "good" ? "trust good" : (trust?.level ?? ""));
 }
 
 export const alarmName = ({ label, priority }) => `${MARKS[priority]} ${words(label)}`;

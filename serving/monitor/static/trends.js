@@ -15,7 +15,7 @@ const canvases = new Map();
 for (const key of TRENDS) {
   canvases.set(key, element("canvas", { role: "img", ariaLabel: `Trend of ${VALUES[key].name}` }));
   const title = element("h3", {}, `${VALUES[key].name}, ${VALUES[key].unit}`);
-  if (key === "asynchrony_percent") title.append(" ", element("span", { id: "trust", className: "trust" }));
+  if (key === "asynchrony_percent") title.replaceChildren("Asynchrony, % ", element("span", { id: "trust", className: "trust" }));
   const plot = element("div", { className: "plot" }, canvases.get(key));
   byId("trends").append(element("div", { className: "panel" }, title, plot));
 }

@@ -83,5 +83,5 @@ def test_inverted_flow_shows_beside_the_asynchrony_without_a_folder(infant, open
     ward.inlet("cot").push(pressure, -flow, 0)
     with served(lambda web: new_monitor_app(ward, web)) as client:
         page = stack.enter_context(open_page(client.base_url))
-        expect(page.locator("h3", has_text="Asynchrony")).to_contain_text("Trust: unsupported")
+        expect(page.locator("h3", has_text="Asynchrony")).to_contain_text("unsupported")
         expect(page.locator("#distrust")).to_contain_text("flow seems inverted")

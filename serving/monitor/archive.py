@@ -10,12 +10,12 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from pvinet import tables
 from pvinet.errors import PvinetError, explain_os_error
 from pvinet.io.writing.files import as_cell, write_text
 from pvinet.io.writing.folder import finish_other_writer
 from pvinet.io.writing.locks import try_lock
-from pvinet.io.writing.results import SUMMARY_FILE, summary_text
+from pvinet.io.writing.ownership import SUMMARY_FILE, TABLE_FILES
+from pvinet.io.writing.results import summary_text
 from pvinet.pipeline.scorer import Scorer
 from pvinet.recording import Chunk
 from pvinet.tables import Table
@@ -64,8 +64,8 @@ class Archive:
         self._own = (folder / STATE_FILE).parent
         finish_other_writer(folder)
         earlier = read_state(folder)
-        if earlier is None and any((folder / f"{name}.csv").exists() for name in tables.NAMES):
-            raise PvinetError(f"{folder} holds tables that the monitor did not write. Choose another folder for --out.")
+        if earlier is None and any((folder / name).exists() for name in (*TABLE_FILES, SUMMARY_FILE)):
+            raise PvinetError(f"{folder} holds results that the monitor did not write. Choose another for --out.")
         fresh = State(scorer.describe()["options"], scorer.model.version if scorer.model else None, pushed)
         for name, value in fresh.options.items():
             if earlier and (before := earlier.options.get(name, value)) != value:
@@ -87,7 +87,8 @@ class Archive:
         # Why each part of the folder cannot be written. Replaced rather than changed, so that readers need no lock.
         self._refusals: dict[str, str] = {}
         # The latest new samples begin at `_reached`, which is 0 while a restart is scoring the journal again.
-        self._reached, self._closing, self.closed = 0, False, False
+        self._reached, self.closed = 0, False
+        self._sizes_at_end: dict[str, int] = {}
         self._changing, self._writing = threading.Lock(), threading.Lock()
 
     @property
@@ -129,9 +130,7 @@ class Archive:
     def mark_end(self) -> None:
         """The rows that follow are closed only because of a stop."""
         if self.ledger:
-            self._closing = True
-            uncut = {name: file.cut for name, file in self.ledger.files.items() if file.cut is not None}
-            self.remember(sizes=self.ledger.sizes() | uncut)
+            self._sizes_at_end = self.ledger.sizes()
 
     def log(self, what: str, alarm: dict[str, Any], at_s: float) -> None:
         """Note by the wall clock that an alarm was raised, acknowledged or ended."""
@@ -207,11 +206,12 @@ class Archive:
     def _write_parts(self, attempt: Callable[[str, Callable[[], object]], bool]) -> None:
         files = self._tables()
         attempt(self._own.name, self.journal.flush)
-        for name, file in files.items():
-            if file.cut is not None and not attempt(file.path.name, file.open):
-                continue
-            if name in self.state.sizes and not self._closing:
-                self._change(sizes={other: size for other, size in self.state.sizes.items() if other != name})
+        for file in files.values():
+            if file.cut is not None:
+                attempt(file.path.name, file.open)
+        uncut = {name: file.cut for name, file in files.items() if file.cut is not None}
+        if files and (sizes := self._sizes_at_end | uncut) != self.state.sizes:
+            self._change(sizes=sizes)
         # A restart would cut off rows that were added under the sizes of the state before.
         if attempt(str(STATE_FILE), self._write_state):
             for file in files.values():

@@ -87,9 +87,11 @@ def test_a_kill_and_a_restart_during_a_long_refusal_lose_no_row(infant, open_war
     push(ward, infant, 2000, 8000)
     ward = open_ward(out=shutil.copytree(tmp_path / "killed", tmp_path / "out"))
     push(ward, infant, 8000, 12_000)
+    ward.close()
     assert "breaths.csv" in ward.beds["cot"].unsaved
     held.clear()
     ward.close()
+    open_ward(out=tmp_path / "out").close()
     infant.assert_same_tables(tmp_path / "out" / "cot", clock=True)
 
 

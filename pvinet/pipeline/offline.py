@@ -12,7 +12,6 @@ import numpy as np
 
 from pvinet import tables
 from pvinet.io.periods import Period
-from pvinet.io.writing.files import replacing
 from pvinet.io.writing.results import SUMMARY_FILE, summary_text
 from pvinet.options import ScoreOptions
 from pvinet.pipeline.scorer import Scorer
@@ -55,13 +54,11 @@ def score_to_folder(
     threads: int = DEFAULT_THREADS,
     edits: Edits | None = None,
 ) -> dict[str, Any]:
-    """Write the tables as they grow, and return the summary. After an error the folder's files are as they were."""
+    """Write the tables as they grow, and return the summary. For a user's folder, give it a `whole_result` draft."""
     scorer = Scorer(options, threads)
+    folder.mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
-        # Entered first and so replaced last: a folder with a new summary has new tables.
-        summary_file = stack.enter_context(replacing(folder / SUMMARY_FILE))
-        scratches = {name: stack.enter_context(replacing(folder / f"{name}.csv")) for name in tables.NAMES}
-        files = {name: stack.enter_context(scratch.open("wb")) for name, scratch in scratches.items()}
+        files = {name: stack.enter_context((folder / f"{name}.csv").open("wb")) for name in tables.NAMES}
 
         def write(rows: dict[str, Table]) -> None:
             for name, file in files.items():
@@ -69,7 +66,7 @@ def score_to_folder(
             on_progress(recording.progress)
 
         summary = _run(recording, scorer, write, edits)
-        summary_file.write_text(summary_text(summary), encoding="utf-8")
+    (folder / SUMMARY_FILE).write_text(summary_text(summary), encoding="utf-8")
     return summary
 
 

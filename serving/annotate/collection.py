@@ -24,8 +24,8 @@ from pvinet.annotated_set import (
     write_manifest,
 )
 from pvinet.errors import PvinetError
+from pvinet.io.writing.locks import try_lock
 from pvinet.labelling.adding import entry_of
-from serving.locks import try_lock
 
 BLIND_COLUMN = "blind"
 

@@ -9,10 +9,9 @@ from pathlib import Path
 
 from pvinet.errors import PvinetError
 from pvinet.io import open_recording
-from pvinet.io.devices import draeger
 from pvinet.options import ReadOptions, ScoreOptions
 from pvinet.resources import EXAMPLE_WEIGHT_KG, example_path
-from serving.monitor.following import GrowingFile
+from serving.monitor.following import GrowingFile, logger_files
 from serving.monitor.limits import MAX_BEDS
 from serving.monitor.sources import Pipe, Replay, Source, is_pipe
 from serving.monitor.ward import BED_NAME
@@ -91,7 +90,7 @@ def _open(where: str, reading: ReadOptions, follow: bool, speed: float | None, w
     path = Path(where).expanduser()
     if is_pipe(path):
         return Pipe(path.stem, path, reading)
-    files = [file for file in path.iterdir() if draeger.kind_of(file.name)] if path.is_dir() else [path]
+    files = logger_files(path)
     can_grow = not any(file.suffix.lower() in _NOT_GROWING for file in files)
     if follow and not can_grow:
         raise PvinetError(f"{path} is not plain text, so it cannot be followed. Leave out --follow to replay it.")
@@ -100,7 +99,7 @@ def _open(where: str, reading: ReadOptions, follow: bool, speed: float | None, w
     if follow or (can_grow and speed is None and just_begun):
         return GrowingFile(path, reading, follow, _pace(speed, web))
     recording = open_recording(path, reading)
-    if can_grow and speed is None and "Separated by" in recording.details:
+    if can_grow and speed is None and ("Separated by" in recording.details or recording.format == "VSCapture"):
         return GrowingFile(path, reading, follow, _pace(speed, web))
     return Replay(recording, _pace(speed, web))
 

@@ -1,4 +1,4 @@
-"""Following a text file or a Dräger folder while a logger writes it."""
+"""Following a text file, or the folder of Dräger's logger or of VSCapture, while a logger writes it."""
 
 import math
 import os
@@ -9,8 +9,10 @@ from pathlib import Path
 
 from pvinet.errors import PvinetError, explain_os_error
 from pvinet.io.devices import draeger
+from pvinet.io.devices.vscapture import wave_names
 from pvinet.io.finding import stem
 from pvinet.io.formats.text import probe
+from pvinet.io.formats.vscapture_folder import WavesDecoder
 from pvinet.io.sources import file_source
 from pvinet.options import ReadOptions
 from pvinet.recording import Chunk
@@ -22,6 +24,26 @@ _RECENT_S = 60
 _WATCH_S = 5
 # Enough to hold a header and the first time stamps, which tell a rewritten file from a longer one.
 _HEAD_BYTES = 1024
+# VSCapture writes its files in turn. If one is this much older than the other, its wave is no longer sent.
+_ONE_WAVE_S = 3
+
+
+class _Tail:
+    """How far a file has been read."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.position, self._head = path, 0, b""
+
+    def read(self) -> bytes | None:
+        """The next bytes, or None if the file was begun afresh."""
+        # Opened anew each time, which survives a network share that drops out and lets Windows rotate it.
+        with self.path.open("rb") as file:
+            if file.read(len(self._head)) != self._head or file.seek(0, os.SEEK_END) < self.position:
+                return None
+            file.seek(self.position)
+            block = file.read(BLOCK_BYTES)
+        self.position, self._head = self.position + len(block), (self._head + block[:_HEAD_BYTES])[:_HEAD_BYTES]
+        return block
 
 
 class GrowingFile(TextSource):
@@ -48,9 +70,7 @@ class GrowingFile(TextSource):
         self.live, self.kind = live, "file" if live else "replay"
 
     def _files(self) -> list[Path]:
-        if not self._path.is_dir():
-            return [self._path]
-        return sorted(path for path in self._path.iterdir() if draeger.kind_of(path.name) == "fast_unknown")
+        return logger_files(self._path)
 
     def _size(self) -> int:
         return sum(status.st_size for status in map(_status, self._files()) if status)
@@ -58,6 +78,9 @@ class GrowingFile(TextSource):
     def _chunks(self, stop: threading.Event) -> Iterator[Chunk]:
         read: set[Path] = set()
         while not stop.is_set():
+            if not read and len(waves := _wave_files(self._path)) == 2:
+                yield from self._follow_waves(waves, stop)
+                return
             part = self._next_part(read)
             if part is None:
                 self.trouble = self._absence()
@@ -72,10 +95,14 @@ class GrowingFile(TextSource):
     def _absence(self) -> str | None:
         if not self._path.exists():
             return f"There is no file or folder {self._path.absolute()}. Check the path, and that the logger has begun."
+        if waves := _wave_files(self._path):
+            return f"Of VSCapture's files there is only {waves[0].name}. Choose its waveform option 1."
         return None if self._files() else f"{self._path} holds no logger's waveform file. Check the path."
 
     def _next_part(self, read: set[Path]) -> Path | None:
         """The earliest unread part that has samples. Names are in local time, so the first stamp decides."""
+        if _wave_files(self._path):
+            return None
         if not self._path.is_dir():
             return None if read or not self._path.is_file() else self._path
         starts = []
@@ -88,22 +115,12 @@ class GrowingFile(TextSource):
 
     def _follow(self, part: Path, read: set[Path], stop: threading.Event) -> Generator[Chunk, None, bool]:
         """Read a file up to its real end. Returns whether the same take goes on in another part."""
-        position, head, idle_s, superseded = 0, b"", 0.0, False
+        tail, idle_s, superseded = _Tail(part), 0.0, False
         while not stop.is_set():
-            try:
-                # Opened anew each time, which survives a network share that drops out and lets Windows rotate it.
-                with part.open("rb") as file:
-                    if file.read(len(head)) != head or file.seek(0, os.SEEK_END) < position:
-                        return False
-                    file.seek(position)
-                    block, self.trouble = file.read(BLOCK_BYTES), None
-            except OSError as error:
-                if not (position or self.live) and part.exists():
-                    raise
-                block, self.trouble = b"", self._absence() or f"Cannot read {explain_os_error(error, part)}"
-            self.behind = self.live and len(block) == BLOCK_BYTES
+            if (block := self._read(tail)) is None:
+                return False
             if block:
-                position, head, idle_s = position + len(block), (head + block[:_HEAD_BYTES])[:_HEAD_BYTES], 0.0
+                idle_s = 0.0
                 yield from self._resampled(self._decoder.feed(block))
             elif superseded:
                 return True
@@ -117,10 +134,63 @@ class GrowingFile(TextSource):
                 idle_s += _POLL_S
         return False
 
+    def _follow_waves(self, paths: list[Path], stop: threading.Event) -> Iterator[Chunk]:
+        """Read VSCapture's pressure and flow side by side, until they end or one is begun afresh."""
+        decoder = WavesDecoder(self._options, strict=False, in_bulk=True)
+        tails, idle_s = [_Tail(path) for path in paths], 0.0
+        while not (stop.is_set() or decoder.finished):
+            side = decoder.wanted
+            if (block := self._read(tails[side])) is None:
+                break
+            if block or self._is_finished(paths[side], idle_s):
+                idle_s = 0.0 if block else idle_s
+                yield from self._resampled(decoder.feed(side, block, final=not block), decoder)
+                continue
+            own, other = _status(paths[side]), _status(paths[1 - side])
+            if own and other and other.st_mtime - own.st_mtime > _ONE_WAVE_S:
+                self.trouble = f"{paths[side].name} has stopped, but the other wave goes on. Check that sensor."
+            stop.wait(_POLL_S)
+            idle_s += _POLL_S
+        self._ended = decoder.finished
+        if stop.is_set() and not (self._ended or self.behind):
+            for side, tail in enumerate(tails):  # the wave that was not waited for may have rows left
+                yield from self._resampled(decoder.feed(side, self._read(tail) or b""), decoder)
+        yield from self._resampled(decoder.finish(), decoder)
+
+    def _read(self, tail: _Tail) -> bytes | None:
+        try:
+            block, self.trouble = tail.read(), None
+        except OSError as error:
+            if not (tail.position or self.live) and tail.path.exists():
+                raise
+            block, self.trouble = b"", self._absence() or f"Cannot read {explain_os_error(error, tail.path)}"
+        self.behind = self.live and len(block or b"") == BLOCK_BYTES
+        return block
+
     def _is_finished(self, part: Path, idle_s: float) -> bool:
         self.speed()
         status = _status(part)
         return not self.live and (idle_s >= _WATCH_S or status is None or time.time() - status.st_mtime > _RECENT_S)
+
+
+def logger_files(path: Path) -> list[Path]:
+    """The files that hold the waveforms of a recording."""
+    if waves := _wave_files(path):
+        return waves
+    return (
+        sorted(file for file in path.iterdir() if draeger.kind_of(file.name) == "fast_unknown")
+        if path.is_dir()
+        else [path]
+    )
+
+
+def _wave_files(path: Path) -> list[Path]:
+    """VSCapture's pressure and flow as far as they exist, given their folder or one of them."""
+    folder = path.parent if any(wave_names([path.name])) else path
+    try:
+        return [folder / names[0] for names in wave_names(file.name for file in folder.iterdir()) if len(names) == 1]
+    except OSError:
+        return []
 
 
 def _status(path: Path) -> os.stat_result | None:

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from pvinet.errors import PvinetError
 from pvinet.io.formats.decoder import TextDecoder
+from pvinet.io.formats.vscapture_folder import WavesDecoder
 from pvinet.io.table.runs import Run
 from pvinet.options import ReadOptions
 from pvinet.recording import Chunk, Recording
@@ -122,15 +123,16 @@ class TextSource(Source):
         self._decoder = TextDecoder(self._options, strict=False, in_bulk=True)
         self._skipped_before, self._skipped_at_sample = self.skipped_rows, 0
 
-    def _resampled(self, runs: list[Run]) -> list[Chunk]:
-        layout, sampler = self._decoder.layout, self._decoder.sampler
+    def _resampled(self, runs: list[Run], decoder: TextDecoder | WavesDecoder | None = None) -> list[Chunk]:
+        decoder = decoder or self._decoder
+        layout, sampler = decoder.layout, decoder.sampler
         if layout is None or sampler is None:
             return []
         self.format, self.start_time = layout.format, sampler.start_time
         self.origin_s = sampler.grid.origin_s if layout.timing.clock else None
-        self.skipped_rows, self.notes = self._skipped_before + self._decoder.skipped_rows, self._decoder.notes()
+        self.skipped_rows, self.notes = self._skipped_before + decoder.skipped_rows, decoder.notes()
         if runs:
-            self._skipped_at_sample = self._decoder.skipped_rows
+            self._skipped_at_sample = decoder.skipped_rows
         return sampler.resample(runs)
 
 

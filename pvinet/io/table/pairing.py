@@ -62,6 +62,11 @@ class Pairing:
             if together := _leading(apart_s <= (0 if self.by_stamp else _APART_S)):
                 self._begun = True
                 return np.concatenate([self._take(0, together), self._take(1, together)[1:]])
+        if self.by_stamp and not self._has(2):
+            return None
+        for side in (0, 1):  # the usual case needs no long wait
+            if self.by_stamp and times[1 - side][0] in times[side][1:2]:
+                return self._alone(side, 1)
         if not self._has(_AHEAD):
             return None
         for side in (0, 1):

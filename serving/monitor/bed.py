@@ -105,7 +105,7 @@ class Bed:
             self.recover()
             for chunks in self.source.takes(stop):
                 for chunk in self._placed(chunks, stop):
-                    if stop.is_set():
+                    if stop.is_set() and not self.source.holds_back:
                         return
                     self.take(chunk)
             if not (self.started or stop.is_set()):

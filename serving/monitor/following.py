@@ -142,6 +142,7 @@ class GrowingFile(TextSource):
             side = decoder.wanted
             if (block := self._read(tails[side])) is None:
                 break
+            self.holds_back = self.live and not self.behind
             if block or self._is_finished(paths[side], idle_s):
                 idle_s = 0.0 if block else idle_s
                 yield from self._resampled(decoder.feed(side, block, final=not block), decoder)
@@ -152,7 +153,7 @@ class GrowingFile(TextSource):
             stop.wait(_POLL_S)
             idle_s += _POLL_S
         self._ended = decoder.finished
-        if stop.is_set() and not (self._ended or self.behind):
+        if stop.is_set() and self.holds_back and not self._ended:
             for side, tail in enumerate(tails):  # the wave that was not waited for may have rows left
                 yield from self._resampled(decoder.feed(side, self._read(tail) or b""), decoder)
         yield from self._resampled(decoder.finish(), decoder)

@@ -38,6 +38,7 @@ class Source:
         live: Whether samples come from a patient now, so that silence is an alarm.
         journalled: Whether its latest samples are kept for a restart. A finished recording is read again instead.
         behind: Whether the latest samples were old ones, read in order to catch up.
+        holds_back: Whether it still has samples to give once it is told to stop.
         origin_s: The first time stamp of the present take, on the source's own clock, if it has one.
         header: The first line of a pipe, which a logger that has outlived the monitor does not send again.
         trouble: What is known to keep samples from arriving, and what to do about it.
@@ -47,6 +48,7 @@ class Source:
     live = True
     journalled = True
     behind = False
+    holds_back = False
 
     def __init__(self, name: str, path: Path | None = None) -> None:
         self.name, self.path = name, path

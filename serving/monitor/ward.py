@@ -3,6 +3,7 @@
 import re
 import tempfile
 import threading
+import time
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import datetime
@@ -25,6 +26,8 @@ BED_NAME = re.compile(r"\w[\w-]{0,63}")
 _RETRY_EVERY_S = 1
 _ROUNDS_PER_SYNC = 5
 _ROUNDS_PER_SUMMARY = 60
+# How long a source may take to give the samples that it held back.
+_LAST_SAMPLES_S = 3
 
 
 class Ward:
@@ -51,6 +54,7 @@ class Ward:
         self._expected = [name for name, source in sources.items() if source.kind == "push"]
         self._inlets: dict[str, Inlet] = {}
         self._lock = threading.Lock()
+        self._threads: dict[Bed, threading.Thread] = {}
         try:
             for name, source in sources.items():
                 if name not in self._expected:
@@ -64,8 +68,12 @@ class Ward:
     def open(self) -> None:
         """Start every bed, and take up the pushed ones of an earlier run, whose silence must not go unnoticed."""
         drawn = (bed for bed in self.beds.values() if bed.name not in self._inlets)
-        threads = [threading.Thread(target=bed.run, args=(self.stop,), name=bed.name) for bed in drawn]
-        for thread in (*threads, threading.Thread(target=self._watch), threading.Thread(target=self._save)):
+        self._threads = {bed: threading.Thread(target=bed.run, args=(self.stop,), name=bed.name) for bed in drawn}
+        for thread in (
+            *self._threads.values(),
+            threading.Thread(target=self._watch),
+            threading.Thread(target=self._save),
+        ):
             thread.daemon = True
             thread.start()
         for path in sorted(self._out.glob(f"*/{STATE_FILE.as_posix()}")) if self._out and self.pushing else ():
@@ -118,6 +126,10 @@ class Ward:
     def close(self) -> None:
         """End every bed. While one has `unsaved` rows, call this again, or else `rescue`."""
         self.stop.set()
+        deadline = time.monotonic() + _LAST_SAMPLES_S
+        for bed, thread in self._threads.items():
+            if bed.source.holds_back:
+                thread.join(max(0, deadline - time.monotonic()))
         with self._lock:
             for bed in self.beds.values():
                 bed.finish()

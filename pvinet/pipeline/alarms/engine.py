@@ -13,7 +13,7 @@ import numpy as np
 
 from pvinet.pipeline.alarms import machine, tallies
 from pvinet.pipeline.alarms.conditions import Conditions
-from pvinet.pipeline.alarms.faint import WRONG_UNIT, FaintFlow
+from pvinet.pipeline.alarms.faint import PERHAPS_WRONG_UNIT, WRONG_UNIT, FaintFlow, fills_a_lung
 from pvinet.pipeline.alarms.reasons import Moment, reason
 from pvinet.pipeline.alarms.settings import AlarmSettings
 from pvinet.pipeline.alarms.trends import TRENDS, Trends
@@ -148,9 +148,12 @@ class AlarmEngine:
         raised_s = now_s + (0 if alarm == machine.SIGNAL_LOST else DETECTOR_DELAY_S[self._population])
         priority = "high" if alarm == machine.NO_BREATH else self._settings[label]["priority"]
         why = reason(alarm, moment if alarm in TRENDS else moment._replace(held_s=now_s - start_s))
-        if alarm == machine.OBSTRUCTION and self._faint.looks_like_breaths(now_s):
-            label, why = "flow_sensor_fault", WRONG_UNIT
-            priority = self._settings[label]["priority"]
+        if alarm == machine.OBSTRUCTION and (faint := self._faint.until(now_s)) is not None:
+            if fills_a_lung(*faint):
+                label, why = "flow_sensor_fault", WRONG_UNIT
+                priority = self._settings[label]["priority"]
+            else:
+                why = f"{why} {PERHAPS_WRONG_UNIT}"
         self._sounding[alarm] = _Episode(round(start_s, 2), round(raised_s, 2), math.nan, label, priority, why)
 
     def _end(self, alarms: list[int], now_s: float) -> list[_Episode]:

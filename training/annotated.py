@@ -98,7 +98,7 @@ class Encoder:
 def with_own_classes(cycle_heads: Sequence[str], entries: Sequence[Entry]) -> tuple[str, ...]:
     """These heads, then the classes of the user's own that are not among them."""
     labels = tuple(dict.fromkeys([*cycle_heads, *(label for entry in entries for label in entry.new_labels)]))
-    taken = {"time", *tables.empty_breaths(()), *(f"p_{label}" for label in labels)}
+    taken = {"time", "detected", *tables.empty_breaths(()), *(f"p_{label}" for label in labels)}
     for label in labels:
         if label in taken:
             raise PvinetError(f"The class '{label}' would clash with a column of breaths.csv. Give it another name.")

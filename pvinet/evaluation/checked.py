@@ -169,10 +169,9 @@ def _is_uneven(places: np.ndarray) -> bool:
 def _more_labels(index: Evidence, breaths: int) -> list[dict[str, int]]:
     low, high = index.interval()
     goals = [points for points in _GOALS if 2 * points < 100 * (high - low)][:_MOST_GOALS]
-    return [
-        {"within_points": points, "breaths": math.ceil(breaths * (index.growth_for(points / 100) - 1))}
-        for points in goals
-    ]
+    # Near the end of a short recording, the same few labels reach several goals. The narrowest is named.
+    needed = {math.ceil(breaths * (index.growth_for(points / 100) - 1)): points for points in goals}
+    return [{"within_points": points, "breaths": more} for more, points in needed.items()]
 
 
 def _share(evidence: Evidence) -> dict[str, float]:

@@ -12,6 +12,8 @@ from pvinet.evaluation.scores import Evaluation
 from pvinet.shares import percent
 from rulebased.labels import INTERACTIONS, KEY_POINTS
 
+# Under this, a class's F1 is mostly chance.
+_FEW_CASES = 10
 _COLUMNS: dict[str, Callable[[Any], str]] = {
     "True": lambda row: number(row.true, 0),
     "Missed": lambda row: number(row.missed, 0),
@@ -91,6 +93,10 @@ def _notes(evaluation: Evaluation) -> list[str]:
         notes.append(
             f"Mean F1 of the {len(occurring)} interactions that occur: {with_interval(*evaluation.mean_f1())}."
         )
+        if len(rare := occurring.index[occurring["true"] < _FEW_CASES]):
+            notes[-1] += f" Each counts alike, even with under {_FEW_CASES} cases: {', '.join(rare)}."
+    if scores["f1"].notna().any():
+        notes.append("F1 is 1 if every labelled case is found and nothing else, and 0 if none is found.")
     if len(partial := scores.index[scores["false"].isna() & (scores["true"] > 0)]):
         notes.append(f"Only positives were labelled, so there is only recall, for: {', '.join(partial)}.")
     if unknown := dict.fromkeys(label for comparison in comparisons for label in comparison.unknown):

@@ -105,7 +105,8 @@ def parse_time(text: str, start_time: datetime | None, duration_s: float, after_
         raise PvinetError(f"{shown(text)} is not a time. {_FORMS}")
     if after_s is not None and not stamp.date_text:
         return next((each for each in moments if each > after_s), moments[-1])
-    inside = [each for each in moments if 0 <= each < duration_s]
+    # People give the minute in which a recording began, though it began some seconds into it.
+    inside = [each for each in moments if -60 < each < duration_s]
     if len(inside) > 1:
         raise PvinetError(
             f"{shown(text)} comes {len(inside)} times in this recording. "

@@ -128,6 +128,7 @@ def test_times_as_people_type_them(text, clock, seconds):
         ("1,200", NIGHT, "decimal comma or thousands"),
         ("14:30", None, "has no clock"),
         ("14:30", NIGHT, "comes 3 times.*2024-02-01 14:30"),
+        ("23:00", NIGHT.replace(second=20), "comes 4 times"),
         ("2024-02-01 14:30Z", NIGHT, "has a time zone"),
     ],
 )

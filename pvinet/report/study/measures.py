@@ -33,7 +33,9 @@ class Measure(NamedTuple):
         """A value without its unit."""
         if self.unit.startswith("%"):
             return words.percent(value).removesuffix("%")
-        return words.number(value, 3 if self.unit == "kg" else 2) if self.unit else f"{value:,.0f}"
+        if self.unit == "kg":
+            return f"{value:.{2 if value < 10 else 1}f}"
+        return words.number(value) if self.unit else f"{value:,.0f}"
 
 
 def measures(classes: Sequence[str]) -> list[Measure]:

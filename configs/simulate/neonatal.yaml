@@ -21,6 +21,9 @@ parameters:
   flow_limitation: {share: 0.15, then: [0.3, 2]}     # rise of expiratory resistance with driving pressure
   slow_share: [0.1, 0.4]                             # of compliance or elastance, in the lung's second element
   slow_time_constant_s: {log: [0.15, 1]}
+  inertial_time_s: 0.004                             # inertance over resistance; it also keeps the loop stable
+  rattle: 0                                          # fluttering resistance of secretions, as a share of the lung's
+  drift: 0                                           # of inflating pressure over half a minute; less of it in elastance
   tube_mm: 0                                         # 0: by weight
   tube_factor: {log: [0.7, 1.7]}                     # secretions and bends, on top of a clean tube
   sensor_drop_mbar: [0, 1.5]                         # across connector and flow sensor, at the typical peak flow
@@ -30,8 +33,17 @@ parameters:
   heart_rate_per_min: [110, 190]
   tremor: {share: 0.5, then: {log: [0.03, 0.2]}}     # restless muscle tone, in usual trigger flows
 
+  # Quirks: random passive dynamics, the same in every breath. `living` and `adult_living` have them.
+  elastance_quirk: 0                                 # share by which elastance varies with volume and direction
+  resistance_quirk: 0                                # the same for resistance
+  swing_quirk: 0                                     # resonance of chest and abdomen, as a share of resistance
+  swing_hz: 4
+  cycle_quirk: 0                                     # pressure that follows each switch, as a share of the inflating one
+  waveform_quirk: 0                                  # share by which the ventilator's plateau is not flat
+
   # Muscles
   effort: {share: 0.9, then: {share: 0.93, then: {log: [0.35, 1.25]}, else: [1.2, 2.2]}}   # peak muscle pressure as a share of recoil; 0 is passive
+  strongest_mbar: 28
   effort_variability: [0.08, 0.3]
   effort_s: [0.23, 0.42]
   relaxation_s: [0.14, 0.34]
@@ -47,6 +59,7 @@ parameters:
   sigh_share: {share: 0.5, then: [0, 0.02]}
   hiccup_share: {share: 0.1, then: [0, 0.08]}
   notch_share: {share: 0.3, then: [0, 0.25]}         # of efforts with two peaks
+  prelude_share: 0                                   # of efforts that hesitate at a fifth of their peak
   aftershock_share: {share: 0.5, then: [0, 0.11]}    # of inflations that provoke a short effort as they end
   entrainment: {share: 0.07, then: [0.4, 1]}         # chance that a backup inflation provokes an effort
   entrainment_delay_s: [0.17, 0.33]
@@ -54,6 +67,11 @@ parameters:
   brake_share: {share: 0.8, then: [0.05, 0.8]}
   push_share: {share: 0.6, then: [0, 0.4]}
   fight_share: {share: 0.25, then: [0, 0.5]}         # of pushes that start against the inflation
+  push_strength: 1
+  push_delay: 0                                      # share of the time to the next effort that a push may wait
+  push_ripple: 0                                     # share by which a push wavers
+  release_share: 0                                   # of pushes that let go before the next effort
+  stubborn_push: 0                                   # 1: a push goes on through backup inflations
 
   # Ventilator settings
   mode: {choice: {SIPPV: 46, SIMV: 20, SIMV-PS: 12, PSV: 17, CMV: 5}}
@@ -80,6 +98,9 @@ parameters:
   occlusion_share: 0
   decelerating: 0
   assist: 0
+  demand_flow: 1                                     # 0: volume control gives its set flow, however hard the pull
+  sigh_inflation_share: 0
+  stray_share: 0                                     # of expirations in which the trigger fires for no reason
 
   # Ventilator hardware
   ventilator: {choice: {impedance: 1, servo: 1}}
@@ -89,12 +110,14 @@ parameters:
   damping: [0.4, 1.1]
   circuit_drop_mbar: {log: [0.15, 1.6]}              # at the typical peak flow
   expiratory_valve_factor: {log: [0.6, 1.8]}
+  valve_turbulence: 0                                # rise of that resistance at the typical peak flow
   demand_valve_factor: {share: 0.2, then: [1, 2], else: 1}
   closed_valve_factor: {share: 0.2, then: [1, 3], else: 1}
   soft_peep_mbar_min_per_l: {share: 0.7, then: [0.1, 0.55]}   # change of PEEP with inward flow
   soft_outflow_share: [0.1, 1]
   peep_compensation: {share: 0.55, then: [0.3, 0.95]}
   shut_inlet: 0                                      # 1: no gas in the refractory time
+  bias_flow_share: 0                                 # but for this share of the typical peak flow
   compensation: [0, 0.9]
   compensation_s: {log: [0.05, 0.4]}
   ring_hz: {log: [2.5, 9]}
@@ -110,6 +133,13 @@ parameters:
   sample_rate_hz: {choice: {100: 7, 125: 2, 62.5: 0.5, 50: 0.5}}
   pressure_filter_s: {share: 0.6, then: [0, 0.012]}
   flow_filter_s: {share: 0.6, then: [0, 0.012]}
+  pressure_average_s: 0                              # width of a moving average
+  flow_average_s: 0
+  skew_jitter_s: 0
+  pressure_wobble_mbar: 0                            # slow noise that the flow does not show
+  dead_band_l_per_min: 0                             # slower flow reads as none
+  flow_curvature: 0                                  # share by which the gain differs between slow and fast flow
+  hose_drop_mbar: 0                                  # seen by a pressure sensor inside the ventilator, at the typical flow
   skew_s: {share: 0.5, then: [-0.012, 0.012]}
   pressure_noise_mbar: {log: [0.005, 0.07]}
   flow_noise_l_per_min: {log: [0.004, 0.04]}
@@ -122,7 +152,9 @@ parameters:
   circuit_compliance: 0                              # seen by a flow sensor inside the ventilator, as a share of the lung's
 
   # Episodes
-  artefacts_per_hour: 12                             # cough, suction, handling, dropouts
+  artefacts_per_hour: 12
+  artefacts: cough;suction;handling;dropout          # also burst, zeroing and held, or all
+  artefact_length: 1                                 # scales their duration
   faults_per_hour: 0                                 # the conditions that alarms are for
   faults: all                                        # or their names, joined by ";"
   fault_length: 1                                    # scales the duration of faults

@@ -31,7 +31,8 @@ def deliver(c: Any, p: Any, dt: float, target: float, flow: float, inflating: bo
     omega = p.bandwidth_rad_per_s
     base = p.circuit_mbar_s_per_ml
     if flow < 0:
-        resistance = base * (p.closed_valve_factor if inflating else p.expiratory_valve_factor)
+        open_valve = p.expiratory_valve_factor * (1 - p.valve_turbulence * flow / p.typical_flow_ml_per_s)
+        resistance = base * (p.closed_valve_factor if inflating else open_valve)
     else:
         resistance = base * (1.0 if inflating else p.demand_valve_factor)
 

@@ -18,6 +18,7 @@ class Course(NamedTuple):
     drive: np.ndarray  # scales efforts; 0 is apnoea
     pace: np.ndarray  # scales the rate of efforts
     splint: np.ndarray  # mbar of sustained expiratory muscle tone
+    push_ripple: np.ndarray  # scales expiratory pushes
     stiffness: np.ndarray  # scales elastance
     body_noise: np.ndarray  # mbar on the lung: heartbeat, tremor, cough
     leak: np.ndarray  # mL/s per mbar, around the tube
@@ -27,6 +28,8 @@ class Course(NamedTuple):
     spill: np.ndarray  # gas lost through the flow sensor, in typical peak flows
     circuit_noise: np.ndarray  # mbar: valves, water
     deafness: np.ndarray  # scales the trigger threshold
+    support: np.ndarray  # scales the inflating pressure
+    chatter_s: np.ndarray  # above 0, every inflation overshoots and is cut off after this time
     sensor_gain: np.ndarray
     sensor_offset: np.ndarray  # L/min
     hfov_hz: np.ndarray  # 0 during conventional ventilation
@@ -36,7 +39,7 @@ class Course(NamedTuple):
 
 def quiet_course(patient: Patient, n: int, rng: np.random.Generator) -> Course:
     """A course with ordinary variability and no episode."""
-    ones = {"drive", "pace", "stiffness", "deafness", "sensor_gain"}
+    ones = {"drive", "pace", "stiffness", "push_ripple", "deafness", "support", "sensor_gain"}
     course = Course(*(np.full(n, float(name in ones)) for name in Course._fields))
     tempo = patient["tempo"]
     trigger_mbar = USUAL_TRIGGER_L_PER_MIN[patient["population"]] * ML_PER_S * patient["resistance_mbar_s_per_ml"]
@@ -49,6 +52,7 @@ def quiet_course(patient: Patient, n: int, rng: np.random.Generator) -> Course:
     course.leak[:] *= np.exp(patient["leak_variability"] * wander(rng, n, 8))
     course.circuit_noise[:] = min(patient["valve_noise_mbar"], 0.2 * trigger_mbar) * wander(rng, n, 0.04 * tempo)
     course.sensor_offset[:] = patient["flow_offset_l_per_min"] * (1 + 0.3 * wander(rng, n, 300))
+    _add_restlessness(course, patient, rng)
     if patient["tremor"]:
         course.body_noise[:] = patient["tremor"] * trigger_mbar * wander(rng, n, 0.15 * tempo)
     if patient["heartbeat_flow"]:
@@ -59,6 +63,19 @@ def quiet_course(patient: Patient, n: int, rng: np.random.Generator) -> Course:
         )
     add_swings(course.drive, course.pace, course.splint, patient, rng, wander)
     return course
+
+
+def _add_restlessness(course: Course, patient: Patient, rng: np.random.Generator) -> None:
+    """Lungs and settings that drift, pushes that waver, and secretions that rattle."""
+    n, tempo = len(course.drive), patient["tempo"]
+    if patient["drift"]:
+        course.stiffness[:] = np.exp(0.4 * patient["drift"] * wander(rng, n, 25 * tempo))
+        course.support[:] = np.exp(patient["drift"] * wander(rng, n, 25 * tempo))
+    if patient["push_ripple"]:
+        course.push_ripple[:] += patient["push_ripple"] * wander(rng, n, rng.uniform(0.15, 0.4) * tempo)
+    if patient["rattle"]:
+        rattling = np.maximum(wander(rng, n, rng.uniform(0.02, 0.05) * tempo), 0) ** 2
+        course.blockage[:] = patient["rattle"] * rattling * np.clip(1 + wander(rng, n, 2 * tempo), 0, 1.5)
 
 
 def leak_conductance(patient: Patient, leak: float) -> float:

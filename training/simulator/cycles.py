@@ -11,6 +11,8 @@ from training.simulator.loop import Physics
 
 # Columns of the cycle table. An unassisted breath has -1 for its inflation.
 START, END, INFLATION_START, INFLATION_END, INSPIRATION_END = range(5)
+# The usual volume is the median of this many inflations, which a sigh does not change.
+_USUAL_OF = 5
 
 
 @njit(cache=True)
@@ -19,7 +21,7 @@ def true_cycles(x: Physics, inflations: np.ndarray, efforts: np.ndarray, tidal_m
     n = len(x.flow)
     cycles = np.zeros((len(inflations) + len(efforts), 5), np.int64)
     count, floor, e = 0, 0, 0
-    recent_ml = tidal_ml
+    recent_ml = np.full(_USUAL_OF, tidal_ml)
     for k in range(len(inflations) + 1):
         start, end = (inflations[k, 0], inflations[k, 1]) if k < len(inflations) else (n + 1, n + 1)
         while e < len(efforts) and efforts[e, 0] < start:
@@ -30,14 +32,16 @@ def true_cycles(x: Physics, inflations: np.ndarray, efforts: np.ndarray, tidal_m
             peak = onset + np.argmax(x.lung_flow[onset:effort_end])
             first, last = _inward_since(x, peak + 1, floor, limits), _inward_until(x, peak, n, limits)
             volume = _volume_ml(x.lung_flow[first:last])
-            if first <= peak and last < start and volume >= limits.unassisted_share * recent_ml:
+            if first <= peak and last < start and volume >= limits.unassisted_share * np.median(recent_ml):
                 cycles[count] = first, 0, -1, -1, last
                 count, floor = count + 1, last
         if k < len(inflations):
             first = _inward_since(x, start, floor, limits)
+            if first == floor and count and cycles[count - 1, INFLATION_START] >= 0:
+                first = start  # flow never stopped, so only the second inflation can start its cycle
             cycles[count] = first, 0, start, end, end
             count, floor = count + 1, end
-            recent_ml += 0.3 * (_volume_ml(np.maximum(x.lung_flow[first:end], 0)) - recent_ml)
+            recent_ml[k % _USUAL_OF] = _volume_ml(np.maximum(x.lung_flow[first:end], 0))
     for k in range(count):
         cycles[k, END] = cycles[k + 1, START] if k + 1 < count else n
     return cycles[:count]

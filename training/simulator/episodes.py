@@ -44,9 +44,17 @@ def _cough(course: Course, patient: Patient, rng: Rng) -> None:
 
 
 def _suction(course: Course, patient: Patient, rng: Rng) -> None:
-    roughness = 1 + 0.5 * wander(rng, len(course.drive), 0.05 * patient["tempo"])
-    course.suction[:] = rng.uniform(0.3, 1) * patient["typical_flow_ml_per_s"] * roughness * _fade(course, 0.1)
+    roughness = 1 + rng.uniform(0.1, 0.5) * wander(rng, len(course.drive), 0.05 * patient["tempo"])
+    course.suction[:] = rng.uniform(0.25, 1) * patient["typical_flow_ml_per_s"] * roughness * _fade(course, 0.1)
     course.blockage[:] = rng.uniform(0, 2)
+
+
+def _burst(course: Course, patient: Patient, rng: Rng) -> None:
+    """A catheter fills the tube and drains the circuit, so the ventilator triggers again as soon as it may."""
+    fade = _fade(course, 0.15)
+    course.stiffness[:] *= 1 + rng.uniform(1, 5) * fade
+    course.suction[:] = rng.uniform(0.4, 1.3) * patient["typical_flow_ml_per_s"] * fade
+    course.chatter_s[:] = rng.uniform(0.09, 0.16)
 
 
 def _handling(course: Course, patient: Patient, rng: Rng) -> None:
@@ -60,6 +68,8 @@ def _disconnection(course: Course, patient: Patient, rng: Rng) -> None:
     course.open_circuit[:] = rng.uniform(0.88, 1) * fade
     if rng.random() < 0.6:  # the flow sensor stays with the circuit and measures the escaping gas
         course.spill[:] = rng.uniform(0.5, 3) * fade
+        if rng.random() < 0.3:  # a blower keeps up some pressure against the open hose
+            course.open_circuit[:] = rng.uniform(0.65, 0.88) * fade
 
 
 def _obstruction(course: Course, patient: Patient, rng: Rng) -> None:
@@ -123,8 +133,8 @@ def _deaf_trigger(course: Course, patient: Patient, rng: Rng) -> None:
     course.deafness[:] = rng.uniform(0.25, 0.5) * _typical_flow(patient) / patient["trigger_l_per_min"]
 
 
-def _no_samples(course: Course, patient: Patient, rng: Rng) -> None:
-    """Nothing happens to the patient: the sensors drop the samples."""
+def _in_the_sensors(course: Course, patient: Patient, rng: Rng) -> None:
+    """Nothing happens to the patient: the sensors drop the samples, zero themselves or hold a value."""
 
 
 def _typical_flow(patient: Patient) -> float:
@@ -135,7 +145,10 @@ ARTEFACTS = {
     "cough": Cause("artefact", (0.8, 4), _cough),
     "suction": Cause("artefact", (3, 10), _suction),
     "handling": Cause("artefact", (1, 6), _handling),
-    "dropout": Cause("gap", (0.1, 2), _no_samples),
+    "dropout": Cause("gap", (0.1, 2), _in_the_sensors),
+    "burst": Cause("artefact", (1, 5), _burst),
+    "zeroing": Cause("artefact", (1.2, 3), _in_the_sensors),
+    "held": Cause("artefact", (3, 18), _in_the_sensors),
 }
 
 FAULTS = {
@@ -144,7 +157,7 @@ FAULTS = {
     "flat_sensor": Cause("flow_sensor_fault", (25, 90), _flat_sensor),
     "stuck_sensor": Cause("flow_sensor_fault", (25, 90), _stuck_sensor),
     "drifting_sensor": Cause("flow_sensor_fault", (25, 90), _drifting_sensor),
-    "signal_lost": Cause("signal_lost", (8, 60), _no_samples),
+    "signal_lost": Cause("signal_lost", (8, 60), _in_the_sensors),
     "leak": Cause("large_leak", (70, 200), _leak),
     "water": Cause("circuit_water", (45, 180), _water),
     "apnoea": Cause("apnoea", (35, 90), _apnoea),
@@ -158,14 +171,14 @@ FAULTS = {
 
 def plan_episodes(course: Course, patient: Patient, first: int, rng: Rng) -> list[Episode]:
     """Apply random episodes, none overlapping, to the course from sample `first` on."""
-    names = list(FAULTS) if patient["faults"] == "all" else patient["faults"].split(";")
-    for name in names:
-        check_choice("fault", name, tuple(FAULTS))
+    faults, artefacts = (
+        _chosen("fault", patient["faults"], FAULTS),
+        _chosen("artefact", patient["artefacts"], ARTEFACTS),
+    )
     episodes = _plan_oscillation(course, patient, first, rng)
-    faults = {name: FAULTS[name] for name in names}
     for causes, per_hour, scale, quiet_s in (
         (faults, patient["faults_per_hour"], patient["fault_length"], patient["quiet_s"]),
-        (ARTEFACTS, patient["artefacts_per_hour"], 1, 1),
+        (artefacts, patient["artefacts_per_hour"], patient["artefact_length"], 1),
     ):
         end = first
         while per_hour:
@@ -178,6 +191,13 @@ def plan_episodes(course: Course, patient: Patient, first: int, rng: Rng) -> lis
                 causes[name].apply(Course(*(array[start:end] for array in course)), patient, rng)
                 episodes.append(Episode(start, end, name, causes[name].label))
     return sorted((episode for episode in episodes if episode.label), key=lambda episode: episode.start)
+
+
+def _chosen(kind: str, names: str, causes: dict[str, Cause]) -> dict[str, Cause]:
+    chosen = list(causes) if names == "all" else names.split(";")
+    for name in chosen:
+        check_choice(kind, name, tuple(causes))
+    return {name: causes[name] for name in chosen}
 
 
 def _plan_oscillation(course: Course, patient: Patient, first: int, rng: Rng) -> list[Episode]:

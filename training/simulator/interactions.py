@@ -29,6 +29,8 @@ _OUTFLOW = 2 / 3
 _RAPID = 4
 # A slow effort draws gas in before it has passed the pressure from which it counts.
 _STIRRING_MBAR = 0.03
+# Below this share of the flow that starts a phase, inward flow cannot be told from a sensor's offset.
+_CREEPING = 0.4
 
 
 @njit(cache=True)
@@ -76,11 +78,14 @@ def true_interactions(
             spans[k - 1, _MULTIPLE_TRIGGER] = max(cycles[k - 1, INFLATION_START], start - 3 * mismatch), start
             spans[k, _MULTIPLE_TRIGGER] = rise, drop
         repeated = follows and (onset < cycles[k - 1, INFLATION_END] or spans[k, _MULTIPLE_TRIGGER, 1] > 0)
-        if by_effort and not repeated and _flows_in_early(x, max(onset - mismatch, 0), rise, drop, limits):
-            spans[k, _LATE_TRIGGER] = rise, drop
-        if not triggered and onset - rise > mismatch and _has_second_hump(x, onset, min(stops[first], end), limits):
-            spans[k, _EARLY_TRIGGER] = onset, min(max(stops[first], drop), end)
-        if stop - drop > mismatch and _holds_back(x, drop, min(stop, end), limits):
+        seen = _visible_rise(x, rise, drop, limits)
+        if by_effort and not repeated and _flows_in_early(x, max(onset - mismatch, 0), rise, seen, limits):
+            spans[k, _LATE_TRIGGER] = start, max(seen, start + 1)
+        outlasts = stop - drop > mismatch and _holds_back(x, drop, min(stop, end), limits)
+        if not triggered and onset > rise:
+            if outlasts or (onset - rise > mismatch and _has_second_hump(x, onset, min(stops[first], end), limits)):
+                spans[k, _EARLY_TRIGGER] = onset, min(max(stops[first], drop), end)
+        elif outlasts and onset <= rise + mismatch:
             spans[k, _EARLY_CYCLING] = (rise + drop) // 2, min(stop, end)
         if (
             stop < drop
@@ -104,16 +109,20 @@ def _has_bump(x: Physics, onset: int, end: int, limits: Any) -> bool:
 
 
 @njit(cache=True)
-def _flows_in_early(x: Physics, floor: int, rise: int, drop: int, limits: Any) -> bool:
-    """Inward flow for longer than the mismatch time before pressure visibly rises."""
-    inward = rise
-    while inward > floor and x.lung_flow[inward - 1] > 0 and x.muscle_pressure[inward - 1] > _STIRRING_MBAR:
-        inward -= 1
+def _visible_rise(x: Physics, rise: int, drop: int, limits: Any) -> int:
     seen = rise
     while seen < drop - 1 and x.pressure[seen] < x.pressure[rise] + limits.visible_mbar:
         seen += 1
     # At a very low inflating pressure the rise may never show, which says nothing about the trigger.
-    seen = min(seen, rise + round(0.4 * limits.mismatch_s * RATE_HZ))
+    return min(seen, rise + round(0.4 * limits.mismatch_s * RATE_HZ))
+
+
+@njit(cache=True)
+def _flows_in_early(x: Physics, floor: int, rise: int, seen: int, limits: Any) -> bool:
+    """Inward flow for longer than the mismatch time before pressure visibly rises."""
+    inward, creeping = rise, _CREEPING * limits.moving_l_per_min
+    while inward > floor and x.lung_flow[inward - 1] > creeping and x.muscle_pressure[inward - 1] > _STIRRING_MBAR:
+        inward -= 1
     return seen - inward > limits.mismatch_s * RATE_HZ and x.lung_flow[rise - 1] > limits.visible_l_per_min / 2
 
 

@@ -11,9 +11,6 @@ LUNG = float_record("volume_ml", "slow", "tube_flow", "lung_flow", "recoil_mbar"
 
 _SINGLE, _VISCOELASTIC, _TWO_COMPARTMENT, _RECRUITING = range(len(CHOICES["lung"]))
 
-# Inertance over resistance of the gas in a tube; it also keeps the non-linear step stable.
-_INERTIAL_TIME_S = 0.004
-
 
 @njit(cache=True)
 def tube_resistance(lung: Any, p: Any) -> float:
@@ -23,10 +20,10 @@ def tube_resistance(lung: Any, p: Any) -> float:
 
 
 @njit(cache=True)
-def load(lung: Any, p: Any, muscle_mbar: float, brake: float, stiffness: float) -> None:
+def load(lung: Any, p: Any, quirks: Any, muscle_mbar: float, brake: float, stiffness: float) -> None:
     """Work out what the airway sees: a pressure source (recoil less muscle pressure) behind a resistance."""
-    filled = lung.volume_ml / p.tidal_ml
-    recoil = stiffness * p.recoil_mbar * filled * (1 + p.overdistension * min(max(filled, 0.0), 1.5))
+    filled, stiffens_to = lung.volume_ml / p.tidal_ml, 3.0 if p.overdistension > 0 else 1.5
+    recoil = stiffness * p.recoil_mbar * filled * (1 + p.overdistension * min(max(filled, 0.0), stiffens_to))
     airway = p.airway_mbar_s_per_ml
     if p.lung == _VISCOELASTIC:
         recoil = recoil * (1 - p.slow_share / 2) + lung.slow
@@ -36,8 +33,10 @@ def load(lung: Any, p: Any, muscle_mbar: float, brake: float, stiffness: float) 
         # Units open as the lung fills and close late, and the airways widen with volume.
         recoil *= (1 + 0.5 * p.slow_share) / (1 + p.slow_share * lung.slow)
         airway *= 1.3 / (1 + 0.6 * min(max(filled, -0.3), 2.0))
+    recoil += p.recoil_mbar * quirks.recoil
+    airway = max(airway + (quirks.resistance - 1) * (airway + p.resistance_mbar_s_per_ml) / 2, airway / 4)
     lung.recoil_mbar = recoil
-    lung.source_mbar = p.peep_mbar + recoil - muscle_mbar
+    lung.source_mbar = p.peep_mbar + recoil + quirks.pressure_mbar - muscle_mbar
     if lung.lung_flow < 0:
         squeeze = max(recoil - muscle_mbar, 0.0) / p.recoil_mbar
         airway *= p.expiratory_resistance_factor * (1 + p.flow_limitation * squeeze)
@@ -51,7 +50,7 @@ def load(lung: Any, p: Any, muscle_mbar: float, brake: float, stiffness: float) 
 def seen_from_circuit(lung: Any, p: Any, dt: float, leak: float, blockage: float) -> tuple[float, float]:
     """The patient as `(pressure, resistance)`: airway pressure is `pressure + resistance * flow`."""
     through_lung = 1 / (1 + lung.airway * leak)
-    inertia = p.resistance_mbar_s_per_ml * _INERTIAL_TIME_S / dt
+    inertia = p.resistance_mbar_s_per_ml * p.inertial_time_s / dt
     resistance = lung.airway * through_lung + tube_resistance(lung, p) + blockage * p.resistance_mbar_s_per_ml
     return lung.source_mbar * through_lung - inertia * lung.tube_flow, resistance + inertia
 

@@ -10,12 +10,14 @@ from training.simulator.patient import CHOICES, float_record
 
 MUSCLES = float_record(
     *("next_s", "next_is_short", "onset_s", "rise_s", "fall_s", "peak_mbar", "power", "notch", "tail_mbar", "mood"),
+    "prelude",
     *("work_start_s", "work_end_s", "work_ramp_s", "push_peak_mbar", "brake_peak"),
     *("ripple", "ripple_rate", "ripple_phase", "inspiratory_mbar", "push_mbar", "brake"),
 )
 
 _SINE, _RAMP, _EXPONENTIAL = range(len(CHOICES["effort_shape"]))
-_STRONGEST_MBAR = 28.0
+# Of its peak, for an effort that hesitates before it pulls.
+_PRELUDE_HEIGHT = 0.2
 
 
 @njit(cache=True)
@@ -32,7 +34,10 @@ def breathe(m: Any, p: Any, t: float, dt: float, drive: float, pace: float, rng:
         _start_effort(m, p, t, drive, pace, rng)
     age = t - m.onset_s
     if age < m.rise_s:
-        shape = _rise(age / m.rise_s, p.effort_shape, m.power, m.notch)
+        x = age / m.rise_s
+        shape = _rise(max(x - m.prelude, 0.0) / (1 - m.prelude), p.effort_shape, m.power, m.notch)
+        if m.prelude > 0:
+            shape += (1 - shape) * _PRELUDE_HEIGHT * min(x / m.prelude, 1.0) ** 0.6
     else:
         left = max(1 - (age - m.rise_s) / m.fall_s, 0.0)
         shape = smoothstep(left) if p.effort_shape == _SINE else left**2.2
@@ -80,9 +85,11 @@ def _start_effort(m: Any, p: Any, t: float, drive: float, pace: float, rng: np.r
     elif rng.random() < p.hiccup_share:
         strength, rise, fall = max(strength, 0.5) * rng.uniform(1, 3), p.tempo * 0.07, p.tempo * 0.05
 
+    m.prelude = rng.uniform(0.25, 0.55) if rng.random() < p.prelude_share else 0.0
+    rise /= 1 - 0.6 * m.prelude
     m.tail_mbar = m.inspiratory_mbar
     m.onset_s, m.rise_s, m.fall_s, m.next_is_short = t, rise, fall, 0.0
-    m.peak_mbar = _STRONGEST_MBAR * math.tanh(strength * p.recoil_mbar / _STRONGEST_MBAR)
+    m.peak_mbar = p.strongest_mbar * math.tanh(strength * p.recoil_mbar / p.strongest_mbar)
     m.power = p.effort_power * math.exp(0.5 * p.rhythm_variability * rng.normal())
     m.notch = rng.uniform(0.15, 0.45) if rng.random() < p.notch_share else 0.0
     m.ripple, m.ripple_phase = p.roughness * rng.random(), 2 * math.pi * rng.random()
@@ -98,7 +105,8 @@ def _start_effort(m: Any, p: Any, t: float, drive: float, pace: float, rng: np.r
 @njit(cache=True)
 def feel_backup_inflation(m: Any, p: Any, t: float, rng: np.random.Generator) -> None:
     """Between efforts, an inflation may provoke one (entrainment) or put the next off (the Hering-Breuer reflex)."""
-    m.push_peak_mbar = m.brake_peak = 0.0
+    m.brake_peak = 0.0
+    m.push_peak_mbar *= p.stubborn_push
     if t < m.onset_s + m.rise_s + m.fall_s:
         return
     if rng.random() < p.entrainment:
@@ -141,7 +149,13 @@ def feel_cycling(m: Any, p: Any, t: float, drive: float, rng: np.random.Generato
 
 @njit(cache=True)
 def _plan_push(m: Any, p: Any, start_s: float, rng: np.random.Generator) -> None:
-    """A push lasts until the next effort, which takes over from it."""
-    m.work_start_s, m.work_end_s = start_s, np.inf
+    """A push lasts until the next effort takes over from it, or lets go early, so that the chest recoils outwards."""
     m.work_ramp_s = p.tempo * rng.uniform(0.08, 0.3)
-    m.push_peak_mbar = p.recoil_mbar * rng.uniform(0.3, 0.9)
+    if p.push_delay > 0:
+        start_s += p.push_delay * max(m.next_s - start_s, 0.0) * rng.uniform(0.3, 1)
+        m.work_ramp_s *= rng.uniform(1, 2.5)
+    m.work_start_s, m.work_end_s = start_s, np.inf
+    m.push_peak_mbar = min(p.push_strength * p.recoil_mbar * rng.uniform(0.3, 0.9), p.strongest_mbar)
+    if rng.random() < p.release_share:
+        m.work_ramp_s *= 0.6
+        m.work_end_s = max(start_s + 0.15 * p.tempo, start_s + (m.next_s - start_s) * rng.uniform(0.2, 0.9))

@@ -51,7 +51,16 @@ class Cohort:
 
 
 def load_cohort(name_or_path: str | Path, _within: tuple[str, ...] = ()) -> Cohort:
-    """Read a bundled cohort by name, or a YAML file. One that `extends` nothing changes its population's cohort."""
+    """Read a bundled cohort by name, or a YAML file. One that `extends` nothing changes its population's cohort.
+
+    In `rare+living`, the parameters that the second file sets are laid over the first cohort.
+    """
+    under, plus, over = str(name_or_path).rpartition("+")
+    if plus and not Path(name_or_path).is_file():
+        base = load_cohort(under, _within)
+        if load_cohort(over, _within).population != base.population:
+            raise PvinetError(f"'{over}' is for another population than '{under}'. Join cohorts of one population.")
+        return base.with_parameters(read_config("simulate", over).get("parameters") or {})
     if str(name_or_path) in _within:
         raise PvinetError(f"The cohort {name_or_path} extends itself. Let it extend 'neonatal' or 'adult'.")
     config = read_config("simulate", name_or_path)
@@ -73,7 +82,7 @@ def draw_patient(cohort: Cohort, rng: np.random.Generator) -> Patient:
     for (name, distribution), chance in zip(cohort.parameters.items(), chances, strict=True):
         try:
             value = _draw(distribution, chance)
-            patient[name] = value if name in CHOICES or name == "faults" else float(value)
+            patient[name] = value if name in CHOICES or name in ("faults", "artefacts") else float(value)
         except (TypeError, ValueError, KeyError, IndexError, AttributeError) as error:
             raise PvinetError(
                 f"Cannot draw '{name}' from {distribution!r}. Write a number, [low, high], {{log: [low, high]}}, "

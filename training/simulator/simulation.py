@@ -107,9 +107,8 @@ class Simulation:
     def _disturbed(self) -> np.ndarray:
         """Where the flow shows something other than breathing that could trigger the ventilator."""
         patient = self.patient
-        disturbed = np.full(
-            len(self.flow), patient["heartbeat_flow"] > _VISIBLE_HEARTBEAT or patient["leak"] > _VISIBLE_LEAK
-        )
+        visible = patient["heartbeat_flow"] > _VISIBLE_HEARTBEAT or patient["leak"] > _VISIBLE_LEAK
+        disturbed = np.full(len(self.flow), visible or patient["rattle"] > 0)
         for episode in self.episodes:
             disturbed[episode.start : episode.end] |= episode.label in ("circuit_water", "large_leak")
         return disturbed
@@ -152,10 +151,7 @@ def simulate(
         raise PvinetError(ZERO_PARAMETER) from error
     if not np.isfinite(physics.pressure).all():
         raise PvinetError("The simulation became unstable. Move the cohort's parameters closer to the bundled ones.")
-    pressure, flow = measure(physics, course, patient, rng)
-    for episode in episodes:
-        if episode.label in ("gap", "signal_lost"):
-            pressure[episode.start : episode.end] = flow[episode.start : episode.end] = np.nan
+    pressure, flow = measure(physics, course, episodes, patient, rng)
     # Start between breaths: the truth of a cycle cut in two would rest on what the recording does not show.
     busy = (physics.inflation > 0) | (physics.effort > 0) | (physics.lung_flow > 0)
     first -= int(np.argmin(busy[first::-1]))

@@ -11,8 +11,8 @@ from training.simulator.patient import CHOICES, ML_PER_S, float_record
 
 VENTILATOR = float_record(
     *("phase", "since_s", "triggered", "mandatory", "due_s", "fire_s", "hold_s", "occlude_s", "open_s"),
-    *("level_mbar", "triggered_level_mbar", "backup_level_mbar", "edge_from_mbar", "target_mbar"),
-    *("peak_flow", "inspired_ml", "expired_ml", "leak_estimate", "straining"),
+    *("level_mbar", "scale", "triggered_level_mbar", "backup_level_mbar", "edge_from_mbar", "target_mbar"),
+    *("peak_flow", "inspired_ml", "expired_ml", "leak_estimate", "straining", "stray_s", "waveform"),
 )
 
 EXPIRATION, INSPIRATION, HOLD = 0, 1, 2
@@ -25,46 +25,56 @@ _ARMED_BY_S = 0.55
 _VOLUME_GUARANTEE_STEP_MBAR = 3.0
 # Proportional assist measures the lung with a short hold every few breaths.
 _PAV_HOLD_SHARE = 0.2
+# A sigh has this many times the usual inflating pressure.
+_SIGH = 2.0
 
 
 @njit(cache=True)
-def control(v: Any, p: Any, t: float, dt: float, flow: float, leak: float, deafness: float, luck: float) -> None:
-    """Take one step, given the flow that the ventilator measures.
+def control(v: Any, p: Any, t: float, dt: float, flow: float, now: Any, luck: float) -> None:
+    """Take one step, given the flow that the ventilator measures and this moment of the course.
 
-    `deafness` scales the trigger threshold. `luck`, uniform from 0 to 1, decides on holds and occlusions.
+    `luck`, uniform from 0 to 1, decides on holds, occlusions, sighs and stray triggers.
     """
-    v.leak_estimate += dt / _LEAK_ADAPTATION_S * (leak * p.leak_adaptation - v.leak_estimate)
+    v.leak_estimate += dt / _LEAK_ADAPTATION_S * (now.leak * p.leak_adaptation - v.leak_estimate)
     flow -= v.leak_estimate * (p.peep_mbar + v.target_mbar)
     age = t - v.since_s
     if v.phase == EXPIRATION:
         v.expired_ml -= dt * min(flow, 0.0)
         v.target_mbar = v.edge_from_mbar * (1 - _edge(age / p.fall_s, p.edge))
-        wanted = v.straining or flow > deafness * p.trigger_l_per_min * ML_PER_S
-        armed = age > p.refractory_s and (v.expired_ml >= p.arming_share * v.inspired_ml or age > _ARMED_BY_S * p.tempo)
-        if v.fire_s == np.inf and armed and wanted:
+        wanted = v.straining or flow > now.deafness * p.trigger_l_per_min * ML_PER_S
+        wanted = wanted or (0 < v.stray_s <= age < v.stray_s + 0.05 and flow < -0.2 * p.typical_flow_ml_per_s)
+        exhaled = v.expired_ml >= p.arming_share * v.inspired_ml or age > _ARMED_BY_S * p.tempo or now.chatter_s > 0
+        if v.fire_s == np.inf and age > _refractory_s(p, now) and exhaled and wanted:
             _trigger(v, p, t)
         if t >= v.fire_s or (t >= v.due_s and v.fire_s == np.inf and age > 2 * p.refractory_s and t > v.open_s):
-            _inflate(v, p, t)
+            _inflate(v, p, t, now.support * (_SIGH if luck < p.sigh_inflation_share else 1.0))
     elif v.phase == INSPIRATION:
         v.inspired_ml += dt * flow
         v.peak_flow = max(v.peak_flow, flow)
-        if p.mode == _PAV and v.triggered:
+        if now.chatter_s > 0:
+            v.target_mbar = _SIGH * max(v.level_mbar, 5.0)
+        elif p.mode == _PAV and v.triggered:
             needed = p.resistance_mbar_s_per_ml * flow + v.inspired_ml / p.compliance_ml_per_mbar
             v.target_mbar = min(0.4 * p.min_inflating_mbar + 0.8 * p.assist * max(needed, 0.0), 28.0)
             v.target_mbar *= _edge(age / p.rise_s, p.edge)
         else:
-            v.target_mbar = v.edge_from_mbar + (v.level_mbar - v.edge_from_mbar) * _edge(age / p.rise_s, p.edge)
-        if _inspiration_is_over(v, p, age, flow):
+            level = v.level_mbar * v.scale * v.waveform
+            v.target_mbar = v.edge_from_mbar + (level - v.edge_from_mbar) * _edge(age / p.rise_s, p.edge)
+        if 0 < now.chatter_s < age:
+            v.phase, v.hold_s = HOLD, t
+        elif _inspiration_is_over(v, p, age, flow):
             v.phase, v.hold_s = HOLD, t + (p.pause_time_s if p.mode == _VC else 0.0)
             if p.mode == _PAV and luck < _PAV_HOLD_SHARE:
                 v.hold_s += 0.3
             elif luck < p.hold_share:
-                v.hold_s += 0.3 + 1.7 * luck / p.hold_share
+                v.hold_s += p.tempo * (0.12 + 0.68 * luck / p.hold_share)
     if v.phase == HOLD and t >= v.hold_s:
         v.phase, v.since_s, v.edge_from_mbar = EXPIRATION, t, v.target_mbar
         if 1 - luck < p.occlusion_share:
-            v.occlude_s = t + 1.5
-            v.open_s = v.occlude_s + 0.5 + 3.5 * (1 - luck) / p.occlusion_share
+            v.occlude_s = t + 0.6 * p.tempo
+            v.open_s = v.occlude_s + p.tempo * (0.2 + 4 * ((1 - luck) / p.occlusion_share) ** 2)
+        stray = (7 * luck) % 1
+        v.stray_s = p.refractory_s + 0.25 * p.tempo * stray / p.stray_share if stray < p.stray_share else 0.0
 
 
 @njit(cache=True)
@@ -80,9 +90,15 @@ def forced_flow(v: Any, p: Any, t: float) -> float:
 
 
 @njit(cache=True)
-def inlet_is_shut(v: Any, p: Any, t: float) -> bool:
-    """Some ventilators give no gas from the fall of pressure to the end of their refractory time."""
-    return p.shut_inlet > 0 and v.phase == EXPIRATION and 0.03 < t - v.since_s <= p.refractory_s
+def inlet_is_shut(v: Any, p: Any, now: Any, t: float) -> bool:
+    """Some ventilators give only their bias flow from the fall of pressure to the end of the refractory time."""
+    closed = (0.0 if p.mode == _VC else 0.03) <= t - v.since_s <= _refractory_s(p, now)
+    return (p.shut_inlet > 0 or now.chatter_s > 0) and v.phase == EXPIRATION and closed
+
+
+@njit(cache=True)
+def _refractory_s(p: Any, now: Any) -> float:
+    return min(p.refractory_s, 0.21) if now.chatter_s > 0 else p.refractory_s
 
 
 @njit(cache=True)
@@ -107,7 +123,7 @@ def _trigger(v: Any, p: Any, t: float) -> None:
 
 
 @njit(cache=True)
-def _inflate(v: Any, p: Any, t: float) -> None:
+def _inflate(v: Any, p: Any, t: float, scale: float) -> None:
     if p.mode == _CPAP and p.effort > 0:
         return
     if p.volume_guarantee and v.mandatory and v.inspired_ml != 0:
@@ -121,6 +137,7 @@ def _inflate(v: Any, p: Any, t: float) -> None:
         v.due_s = (max(v.due_s, t) if intermittent else t) + p.set_period_s
     v.phase, v.since_s, v.fire_s, v.edge_from_mbar = INSPIRATION, t, np.inf, v.target_mbar
     v.peak_flow = v.inspired_ml = v.expired_ml = 0.0
+    v.scale = scale
 
 
 @njit(cache=True)

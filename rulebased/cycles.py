@@ -105,7 +105,10 @@ def _begin(state: np.ndarray, kind: int, at: int, longest_break: int, spans: np.
     inspiring = state[INSPIRATION_END] >= 0 and state[_RUN_START] - state[INSPIRATION_END] <= longest_break
     unbroken = state[INSPIRATION_END] >= 0 and state[RISE] < 0 and state[_RUN_LEAD] < state[INSPIRATION_END]
     if not (inspiring or unbroken):
-        count = _close(state, max(state[_RUN_LEAD], state[INSPIRATION_END], state[START]), at, spans, count)
+        # Where flow never stopped between two inflations, only the second itself can start its cycle.
+        stacked = kind == INFLATION and state[RISE] >= 0 and state[_RUN_LEAD] <= state[DROP] + longest_break
+        start = state[_RUN_START] if stacked else state[_RUN_LEAD]
+        count = _close(state, max(start, state[INSPIRATION_END], state[START]), at, spans, count)
         state[INSPIRATION_END] = at
     if kind == INFLATION and state[RISE] < 0:
         state[RISE] = max(state[_RUN_START], state[START])

@@ -9,7 +9,7 @@ from rulebased import cycles
 from rulebased.cycles import DROP, END, INSPIRATION_END, RISE, START
 from rulebased.kernels import kernel, subroutine
 from rulebased.labels import KEY_POINTS
-from rulebased.thresholds import PEAK_SHARE, Thresholds
+from rulebased.thresholds import PEAK_SHARE
 
 _SPAN_MARKS = np.array([cycles.ARTEFACT, cycles.HFOV, *cycles.CONDITION_MARKS.values()], cycles.MARK_TYPE)
 _BREATH, _INFLATION = heads.BREATH, heads.INFLATION
@@ -20,8 +20,6 @@ _FIRST_SPAN_HEAD = heads.SPAN_COLUMNS.start
 _EVIDENCE_MARGIN = 1.0
 # An artefact hides every finding under it, so it must be about three times as likely as not.
 _ARTEFACT_LOGIT = 1.0
-# A little above the definition's share, because sensors measure the two directions with different gains.
-_STACKED_SHARE = 1.15 * Thresholds().stacked_share
 
 
 def to_marks(steps: np.ndarray, frames: np.ndarray, per_step: int) -> np.ndarray:
@@ -82,22 +80,6 @@ def pool(frames: np.ndarray, first: np.ndarray, last: np.ndarray) -> tuple[np.nd
                 end += 1
             evidence[k, head, 0], evidence[k, head, 1] = start, end
     return highest, evidence
-
-
-@kernel
-def pair_up(flow: np.ndarray, spans: np.ndarray, chance: np.ndarray, before: np.ndarray) -> None:
-    """Hold each span's `chance` of a multiple trigger to its sign, in place: both inflations of a stacked pair or none.
-
-    `before` carries the chance of the span before, or -1 if that was exhaled.
-    """
-    for k in range(len(spans)):
-        inward = outward = 0.0
-        for i in range(spans[k, START], spans[k, END]):
-            inward, outward = inward + max(flow[i], 0.0), outward - min(flow[i], 0.0)
-        stacked = spans[k, RISE] >= 0 and outward < _STACKED_SHARE * inward
-        own = chance[k]
-        chance[k] = max(own, before[0]) if stacked or before[0] >= 0 else 0.0
-        before[0] = own if stacked else -1.0
 
 
 @kernel

@@ -3,23 +3,27 @@
 import numpy as np
 
 from pvinet.pipeline.cnn import heads
-from pvinet.pipeline.cnn.decoding import key_points, pair_up, pool, to_marks
+from pvinet.pipeline.cnn.decoding import key_points, pool, to_marks
 from pvinet.pipeline.cnn.inference import infer
 from pvinet.pipeline.cnn.model import Model
+from pvinet.pipeline.cnn.signs import check_signs, samples_before
 from pvinet.pipeline.detector import Findings, Window, sigmoid
 from rulebased.cycles import END, MARK_TYPE, START
+from rulebased.thresholds import THRESHOLDS
 
-_MULTIPLE_TRIGGER = heads.CYCLE_HEADS.index("multiple_trigger")
+# No simulated patient pulls harder, so the network knows nothing above this.
+_STRONGEST_MBAR = 80.0
 
 
 class CnnDetector:
-    """See `pvinet.detector.Detector`."""
+    """See `pvinet.pipeline.detector.Detector`."""
 
-    before = 0
     after = 0
 
     def __init__(self, model: Model, population: str, threads: int = 1) -> None:
         self._model, self._population, self._threads = model, population, threads
+        self._limits = THRESHOLDS[population]
+        self.before = samples_before(self._limits)
         self._per_step = heads.SAMPLES_PER_STEP[population]
         self._per_frame = self._per_step * heads.STEPS_PER_FRAME
         labels = model.info.labels
@@ -76,15 +80,17 @@ class CnnDetector:
         first, last = heads.inner_frames(spans[:, START] + shift, spans[:, END] + shift, self._population)
         logits, evidence = pool(frames[:, heads.CYCLE_COLUMNS], first, last)
         probability = sigmoid(self._slopes * logits + self._intercepts)
-        pair_up(window.flow, spans, probability[:, _MULTIPLE_TRIGGER], self._stacked_before)
-        flagged = probability >= self._thresholds
-        evidence = (evidence[:, 1:] * self._per_frame - shift).clip(
-            spans[:, START, None, None], spans[:, END, None, None]
+        evidence = (evidence * self._per_frame - shift).clip(spans[:, START, None, None], spans[:, END, None, None])
+        check_signs(
+            *(window.pressure, window.flow, spans, probability, self._thresholds),
+            *(evidence, self._stacked_before, self._limits),
         )
+        flagged = probability >= self._thresholds
 
         def muscle_pressure() -> np.ndarray:
             # Held through each frame: its neighbours may not be at hand, so a line between them would hang on chunks.
-            return (heads.MUSCLE_SCALE_MBAR * np.sinh(frames[:, 0].astype(float))).repeat(self._per_frame)[start:end]
+            mbar = np.minimum(heads.MUSCLE_SCALE_MBAR * np.sinh(frames[:, 0].astype(float)), _STRONGEST_MBAR)
+            return mbar.repeat(self._per_frame)[start:end]
 
         effort = steps[:, heads.EFFORT].repeat(self._per_step)[start:end].astype(float)
         return Findings(
@@ -93,7 +99,7 @@ class CnnDetector:
             flagged[:, 0],
             probability[:, 1:],
             flagged[:, 1:],
-            evidence,
+            evidence[:, 1:],
             effort,
             muscle_pressure,
         )

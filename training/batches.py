@@ -14,11 +14,12 @@ from training.targets import SOMEWHERE, UNKNOWN
 
 Batch = dict[str, torch.Tensor]
 
-# Longer than the network's memory, so that every tap is trained.
+# Longer than the convolutions reach, so that every tap is trained.
 LONG_FRAMES = 400
-# One batch in this many is of recordings a breath or two long, which must be scored with the context that they have.
-_SHORT_EVERY = 7
-_SHORT_FRAMES = (14, 48)
+# The shortest and longest crop of each batch in turn. The longer ones fill the averages of `OwnControl`. The short ones
+# are recordings a breath or two long, which must be scored with the context that they have.
+_USUAL, _LONGER, _SHORT = (LONG_FRAMES, LONG_FRAMES), (2 * LONG_FRAMES, 2 * LONG_FRAMES), (14, 48)
+_CROPS = (_USUAL, _USUAL, _LONGER, _USUAL, _USUAL, _LONGER, _USUAL, _USUAL, _SHORT)
 
 
 class RandomBatches(Dataset[Batch]):
@@ -36,9 +37,11 @@ class RandomBatches(Dataset[Batch]):
 
     def __getitem__(self, index: int) -> Batch:
         rng = np.random.default_rng((*self._seed, index))
-        shortest, longest = _SHORT_FRAMES if index % _SHORT_EVERY == _SHORT_EVERY - 1 else (LONG_FRAMES, LONG_FRAMES)
+        shortest, longest = np.minimum(_CROPS[index % len(_CROPS)], self._frames)
+        # Short crops are half padding, so fewer frames go to them.
+        count = self._frames // max(longest, 2 * _SHORT[1])
         crops = []
-        for source in rng.choice(len(self._stores), self._frames // longest, p=self._shares):
+        for source in rng.choice(len(self._stores), count, p=self._shares):
             store, edges = self._stores[source], self._edges[source]
             start, end = store.stretches[np.searchsorted(edges, rng.integers(edges[-1]), side="right")]
             length = min(rng.integers(shortest, longest + 1), end - start)

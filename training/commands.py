@@ -43,7 +43,9 @@ def train(
     from training.sources import read_syllabus
 
     settings = load_config(config)
-    digest = hashlib.sha256(settings.model_dump_json().encode()).hexdigest()[:8]
+    # Keys that the first release lacked count only when they are set, so that its runs are found again.
+    unset = {key for key in ("steady_share", "bfloat16") if not getattr(settings, key)}
+    digest = hashlib.sha256(settings.model_dump_json(exclude=unset).encode()).hexdigest()[:8]
     folder = out or Path("runs") / f"{settings.name}-{digest}"
     syllabus = read_syllabus(settings)
     if syllabus.borrowed:

@@ -50,6 +50,10 @@ class TrainConfig(_Section):
     batch_frames: int = Field(4800, ge=400)
     learning_rate: PositiveFloat = 0.004
     weight_decay: float = Field(0.02, ge=0)
+    # The last share of the steps, in which each crop also comes shifted, and must be judged alike.
+    steady_share: float = Field(0, ge=0, le=1)
+    # Whether to multiply in bfloat16 on a processor that can, which takes about half the time.
+    bfloat16: bool = False
     # Passed on to Lightning's Trainer: devices, num_nodes, strategy, precision and so on.
     trainer: dict[str, Any] = {}
     # Whether the paths of annotated sets, which may name patients, go to MLflow and into the model file.

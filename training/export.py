@@ -74,7 +74,7 @@ def export(network: Network, info: ModelInfo, path: Path) -> float:
 
 def largest_difference(network: Network, model: Model) -> float:
     """Compare torch on a whole batch with onnxruntime on uneven pieces of the same signal."""
-    infant = simulator.simulate((0, 0, 1), 30, artefacts_per_hour=0)
+    infant = simulator.simulate((0, 0, 1), 80, artefacts_per_hour=0)
     steps = heads.network_input(infant.pressure, infant.flow, "neonatal")
     with torch.no_grad():
         expected = [logits[0].numpy() for logits in network(torch.from_numpy(steps)[None])]
@@ -97,11 +97,9 @@ def network_from(model: Model) -> Network:
         if node.op_type == "Identity" and node.input[0] in weights
     }
     try:
-        network = Network(weights["network.neck.weight"].shape[1], len(model.info.labels))
-        network.load_state_dict({name: weights[f"network.{name}"] for name in network.state_dict()})
+        return Network.holding({name.removeprefix("network."): value for name, value in weights.items()})
     except (KeyError, RuntimeError) as error:
         raise PvinetError(
             f"The weights in {model.path} do not fit pvinet's network. Give the file as pvinet wrote it, not an "
             "optimised or quantised copy."
         ) from error
-    return network

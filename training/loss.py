@@ -11,7 +11,7 @@ from training.batches import Batch
 from training.network import DELAY_FRAMES, Network
 from training.targets import NO, SOMEWHERE, UNKNOWN, YES
 
-WEIGHTS = {"breath": 3.0, "effort": 3.0, "states": 1.0, "muscle": 2.0, "spans": 0.5, "evidence": 1.0, "cycles": 1.0}
+WEIGHTS = {"breath": 3.0, "effort": 3.0, "states": 1.0, "muscle": 3.0, "spans": 0.5, "evidence": 1.0, "cycles": 1.0}
 
 
 class Outputs(NamedTuple):
@@ -25,7 +25,7 @@ class Outputs(NamedTuple):
 
 def predict(network: Network, batch: Batch) -> Outputs:
     """Run the network on a batch."""
-    steps, frames = network(batch["input"])
+    steps, frames = (logits.float() for logits in network(batch["input"]))
     steps, frames = steps[:, DELAY_FRAMES * heads.STEPS_PER_FRAME :], frames[:, DELAY_FRAMES:]
     logits = frames[..., heads.CYCLE_COLUMNS].flatten(0, 1)
     # Row 0 collects the frames that belong to no cycle.
@@ -58,6 +58,15 @@ def losses(outputs: Outputs, batch: Batch) -> dict[str, Tensor]:
 
 def total_loss(outputs: Outputs, batch: Batch) -> Tensor:
     return torch.stack(list(losses(outputs, batch).values())).sum()
+
+
+def unsteadiness(outputs: Outputs, batch: Batch) -> Tensor:
+    """For a `twinned` batch: how far the chances of a cycle's labels differ from its twin's, summed over the labels."""
+    cycles = int(batch["cycle_number"][: len(batch["input"]) // 2].max()) + 1
+    twins = outputs.cycle_logits[cycles:]
+    known = outputs.cycle_targets[cycles:] >= NO
+    difference = outputs.cycle_logits[: len(twins)].sigmoid() - twins.sigmoid()
+    return (difference.abs() * known).sum() / max(len(twins), 1)
 
 
 def _binary(logits: Tensor, targets: Tensor) -> Tensor:

@@ -1,5 +1,6 @@
 """The Lightning module and its data module."""
 
+from contextlib import nullcontext
 from typing import Any
 
 import lightning
@@ -8,14 +9,18 @@ from torch.utils.data import DataLoader
 
 from training.batches import Batch, RandomBatches, whole_batches
 from training.config import TrainConfig
-from training.loss import losses, predict, total_loss
+from training.loss import losses, predict, total_loss, unsteadiness
 from training.network import Network
-from training.optimizer import Muon
+from training.optimizer import HAS_BFLOAT16, Muon
 from training.sources import Source
 from training.targets import NO, YES
+from training.variation import twinned
 
 # Enough of each validation set to follow progress; calibration reads all of it, once.
 _WATCHED_BATCHES = 12
+# Multiples of this ratio spread the twins' shifts evenly, and are the same in a resumed run.
+_GOLDEN_RATIO, _LARGEST_SHIFT_STEPS = 0.618034, 10
+_STEADINESS = 2.5
 
 
 class Learner(lightning.LightningModule):
@@ -26,8 +31,17 @@ class Learner(lightning.LightningModule):
         self.network, self.config, self.cycle_heads = network, config, cycle_heads
         self._counts = torch.zeros(3, len(cycle_heads))
 
+    @property
+    def _steps(self) -> int:
+        return self.config.epochs * -(-self.config.batches_per_epoch // self.trainer.world_size)
+
     def training_step(self, batch: Batch) -> torch.Tensor:
-        loss = total_loss(predict(self.network, batch), batch)
+        twins = self.global_step >= (1 - self.config.steady_share) * self._steps
+        if twins:
+            batch = twinned(batch, self.global_step * _GOLDEN_RATIO % 1 * _LARGEST_SHIFT_STEPS)
+        with torch.autocast("cpu", torch.bfloat16) if self.config.bfloat16 and HAS_BFLOAT16 else nullcontext():
+            outputs = predict(self.network, batch)
+        loss = total_loss(outputs, batch) + (_STEADINESS * unsteadiness(outputs, batch) if twins else 0)
         self.log("loss/training", loss, on_step=False, on_epoch=True, batch_size=1, sync_dist=True)
         return loss
 
@@ -45,8 +59,8 @@ class Learner(lightning.LightningModule):
         self._counts = torch.zeros_like(self._counts)
 
     def configure_optimizers(self) -> Any:
-        optimizer = Muon(self.network, self.config.learning_rate, self.config.weight_decay)
-        steps = self.config.epochs * -(-self.config.batches_per_epoch // self.trainer.world_size)
+        optimizer = Muon(self.network, self.config.learning_rate, self.config.weight_decay, self.config.bfloat16)
+        steps = self._steps
         warm_up = min(100, steps // 10) + 1
 
         def factor(step: int) -> float:

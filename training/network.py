@@ -17,6 +17,7 @@ from pvinet.pipeline.cnn.heads import (
     STEPS_PER_BLOCK,
     STEPS_PER_FRAME,
 )
+from training.fused import FusedResidual
 
 # (dilation, frames looked ahead) of the layers at 20 Hz, before and after the slow layers have their say.
 _EARLY = ((1, 1), (2, 2), (4, 3), (8, 0))
@@ -27,6 +28,15 @@ DELAY_FRAMES = 1 + sum(ahead for _, ahead in _EARLY + _LATE)
 
 _PEEP_BLOCKS = 24
 _FEATURES = 12
+# The size of this patient's breaths is taken from the last 13 s, and what is usual for them from the last 64 s.
+_SIZE_BLOCKS, _USUAL_BLOCKS = 64, 320
+# The stem sees this many frames of the past, so that it can integrate flow to volume.
+_HISTORY_FRAMES = 24
+_RELATIVE_FEATURES = 2 * STEPS_PER_FRAME + 3 + 2 * _HISTORY_FRAMES
+# What is usual is kept for so many states of the cycle, as so many numbers each.
+_STATES, _TRAITS = 12, 11
+# Numbers on this grid add up exactly in float64, so a running total is the same however it was come by.
+_GRID = 2.0**24
 
 
 class Memory:
@@ -43,6 +53,18 @@ class Memory:
         self.after.append(x[..., -rows:, :])
         return x
 
+    def total(self, x: Tensor, rows: int) -> Tensor:
+        """The sums over the last `rows` rows, for values between -8 and 8."""
+        if x.dim() == 3:
+            sums = x.float().cumsum(1)
+            return sums if x.shape[1] <= rows else sums - functional.pad(sums[:, :-rows], (0, 0, rows, 0))
+        x = (x * _GRID).round() / _GRID
+        sums = (x.double() - self.extend(x, rows)[:-rows].double()).cumsum(0)
+        before = next(self._before, None)
+        sums = sums if before is None else sums + before
+        self.after.append(sums[-1:])
+        return sums.float()
+
 
 def _regroup(x: Tensor, width: int) -> Tensor:
     """The same numbers in rows of another width."""
@@ -54,8 +76,11 @@ def _squash(x: Tensor, scale: float) -> Tensor:
     return x / (x.abs() + scale)
 
 
-def features(steps: Tensor, memory: Memory) -> Tensor:
-    """Frames of pressure and flow at several scales, so that a 400 g infant is as legible as one of 5 kg."""
+def features(steps: Tensor, memory: Memory, relative: bool) -> tuple[Tensor, Tensor]:
+    """Frames of pressure and flow at several scales, so that a 400 g infant is as legible as one of 5 kg.
+
+    If `relative`, also both in units of this patient's own breaths, with their recent past.
+    """
     past = memory.extend(steps, 1)
     now, before = (
         [_regroup(part[..., i : i + 1], STEPS_PER_FRAME) for i in range(4)] for part in (steps, past[..., :-1, :])
@@ -76,7 +101,29 @@ def features(steps: Tensor, memory: Memory) -> Tensor:
         *(lift / 6, 2 * _squash(lift, 1.5), pressure_step, 2 * _squash(pressure_step, 0.15)),
         *(flow / 3, 2 * _squash(flow, 1.5), _squash(flow, 0.25), 2 * flow_step, 2 * _squash(flow_step, 0.15)),
     )  # fmt: skip
-    return torch.cat(parts, dim=-1).clamp(-8, 8)
+    absolute = torch.cat(parts, dim=-1).clamp(-8, 8)
+    return absolute, _relative(pressure, flow, present, memory) if relative else absolute
+
+
+def _relative(pressure: Tensor, flow: Tensor, present: Tensor, memory: Memory) -> Tensor:
+    """Per frame: its steps, the frames before it, and the sizes that they are measured in."""
+    pressure, flow, present = (_regroup(part, STEPS_PER_BLOCK) for part in (pressure, flow, present))
+
+    def usual(values: Tensor, count: Tensor | float, scale: float) -> Tensor:
+        return memory.total((values / scale).clamp(-8, 8).mean(-1, keepdim=True), _SIZE_BLOCKS) * (scale / count)
+
+    count = usual(present, 1.0, 1) + 0.01
+    pressure = (pressure - usual(pressure, count, 8)) * present
+    pressure_size, flow_size = usual(pressure.abs(), count, 8) + 1, usual(flow.abs(), count, 2) + 0.15
+    pressure, flow = (_regroup(part, STEPS_PER_FRAME) for part in (pressure / pressure_size, flow / flow_size))
+    sizes = torch.cat([_squash(pressure_size, 4), _squash(flow_size, 1), _squash(count, 8)], -1)
+    sizes = _regroup(torch.cat([4 * sizes - 2] * FRAMES_PER_BLOCK, -1), 3)
+
+    means = torch.cat([pressure.mean(-1, keepdim=True), flow.mean(-1, keepdim=True)], -1).clamp(-8, 8)
+    past = memory.extend(means, _HISTORY_FRAMES)
+    rows = torch.arange(means.shape[-2], device=means.device)[:, None] + torch.arange(_HISTORY_FRAMES).to(means.device)
+    history = past[rows].flatten(1) if past.dim() == 2 else past.unfold(1, _HISTORY_FRAMES, 1)[:, :-1].mT.flatten(2)
+    return torch.cat([pressure.clamp(-8, 8), flow.clamp(-8, 8), sizes, 0.6 * history], -1)
 
 
 class Convolution(nn.Linear):
@@ -104,16 +151,53 @@ class Residual(nn.Module):
         self.reach, self.ahead = 2 * dilation, ahead
 
     def forward(self, x: Tensor, memory: Memory) -> Tensor:
+        if x.dim() == 3:
+            weights = (part.to(x.dtype) for part in (*self.convolution.parameters(), *self.mix.parameters()))
+            return FusedResidual.apply(x, self.convolution.dilation, self.ahead, *weights)
         past = memory.extend(x, self.reach)
         delayed = past[..., self.reach - self.ahead : -self.ahead, :] if self.ahead else x
         return delayed + self.mix(self.convolution(past).relu())
 
 
-class Network(nn.Module):
-    """From steps of `INPUTS` to logits per step (`STEP_HEADS`) and per frame; see `pvinet.heads`."""
+class OwnControl(nn.Module):
+    """Compares each frame with what this patient usually shows at the same point of the ventilator's cycle.
 
-    def __init__(self, channels: int = 48, cycle_heads: int = len(CYCLE_HEADS)) -> None:
+    A frame belongs to a few learnt states, and adds its traits to their averages over the last minute, with a learnt
+    weight that can leave out frames with an effort. It then reads the averages of its own states.
+    """
+
+    def __init__(self, channels: int) -> None:
         super().__init__()
+        self.describe = nn.Linear(channels, _STATES + _TRAITS + 1)
+        self.compare = nn.Linear(2 * _TRAITS + 1, channels)
+
+    def forward(self, x: Tensor, memory: Memory) -> Tensor:
+        states, traits, weight = self.describe(x).float().split([_STATES, _TRAITS, 1], -1)
+        states = (1 + _squash(states, 1)).square().square()
+        states = _in_blocks(states / (states.sum(-1, keepdim=True) + 1e-4))
+        traits, weight = 2 * _squash(traits, 4), 0.5 + 0.5 * _squash(weight, 1)
+        with torch.autocast(x.device.type, enabled=False):
+            added = states.transpose(-1, -2) @ _in_blocks(torch.cat([traits * weight, weight], -1))
+            totals = memory.total(added.flatten(-2), _USUAL_BLOCKS).reshape(added.shape)
+            usual, seen = (states @ totals).flatten(-3, -2).split([_TRAITS, 1], -1)
+        usual = usual / (seen + 0.1)
+        return self.compare(torch.cat([2 * usual, 4 * (traits - usual), _squash(seen, 4)], -1))
+
+
+def _in_blocks(x: Tensor) -> Tensor:
+    return x.reshape(*x.shape[:-2], -1, FRAMES_PER_BLOCK, x.shape[-1])
+
+
+class Network(nn.Module):
+    """From steps of `INPUTS` to logits per step (`STEP_HEADS`) and per frame; see `pvinet.pipeline.cnn.heads`.
+
+    Without `own_control` it is the network of the first release, which remembers 12 s.
+    """
+
+    def __init__(self, channels: int = 48, cycle_heads: int = len(CYCLE_HEADS), own_control: bool = True) -> None:
+        super().__init__()
+        self.stem_relative = nn.Linear(_RELATIVE_FEATURES, channels, bias=False) if own_control else None
+        self.own_control = OwnControl(channels) if own_control else None
         self.stem = Convolution(_FEATURES * STEPS_PER_FRAME, channels, 1)
         self.early = nn.ModuleList(Residual(channels, *shape) for shape in _EARLY)
         self.summary = nn.Linear(FRAMES_PER_BLOCK * channels, channels)
@@ -125,12 +209,26 @@ class Network(nn.Module):
         self.frame_head = nn.Linear(64, CYCLE_COLUMNS.start + cycle_heads)
         nn.init.constant_(self.frame_head.bias[1:], -3)
 
+    @classmethod
+    def holding(cls, weights: dict[str, Tensor]) -> "Network":
+        """The network that these are the weights of, in whichever layout."""
+        cycle_heads = len(weights["frame_head.bias"]) - CYCLE_COLUMNS.start
+        network = cls(weights["neck.weight"].shape[1], cycle_heads, "stem_relative.weight" in weights)
+        network.load_state_dict({name: weights[name] for name in network.state_dict()})
+        return network
+
     def forward(self, steps: Tensor, memory: Memory | None = None) -> tuple[Tensor, Tensor]:
         """`steps` is (steps, inputs) or (batch, steps, inputs), a whole number of blocks long."""
         memory = memory or Memory()
-        x = self.stem(memory.extend(features(steps, memory), 2))
+        absolute, relative = features(steps, memory, self.stem_relative is not None)
+        x = self.stem(memory.extend(absolute, 2))
+        if self.stem_relative:
+            x = x + self.stem_relative(relative)
         for layer in self.early:
             x = layer(x, memory)
+
+        if self.own_control:
+            x = x + self.own_control(x, memory)
 
         channels = self.neck.in_features
         blocks = _regroup(x, FRAMES_PER_BLOCK * channels)

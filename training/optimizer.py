@@ -13,16 +13,20 @@ from torch import Tensor, nn
 
 _NEWTON_SCHULZ = (3.4445, -4.775, 2.0315)
 _MOMENTUM = 0.93
+# Whether this processor multiplies bfloat16 itself, which is several times faster than float32. Older releases of
+# PyTorch cannot tell.
+HAS_BFLOAT16 = bool(getattr(torch.cpu, "get_capabilities", dict)().get("avx512_bf16"))
 
 
 class Muon(torch.optim.AdamW):
     """One learning rate serves both kinds of update: Muon's is scaled to the size of a typical Adam step."""
 
-    def __init__(self, network: nn.Module, learning_rate: float, weight_decay: float) -> None:
+    def __init__(self, network: nn.Module, learning_rate: float, weight_decay: float, bfloat16: bool = False) -> None:
         hidden = {name: p for name, p in network.named_parameters() if p.dim() == 2 and "head" not in name}
         others = [p for name, p in network.named_parameters() if name not in hidden]
         groups: list[dict[str, Any]] = [{"params": others, "weight_decay": 0.0}, {"params": list(hidden.values())}]
         super().__init__(groups, learning_rate, betas=(0.9, 0.99), weight_decay=weight_decay, foreach=True)
+        self._precision = torch.bfloat16 if bfloat16 and HAS_BFLOAT16 else torch.float32
 
     def step(self, closure: Callable[[], Any] | None = None) -> Any:
         loss = closure() if closure else None
@@ -32,7 +36,8 @@ class Muon(torch.optim.AdamW):
             by_shape[matrix.shape].append(matrix)
         with torch.no_grad():
             for shape, matrices in by_shape.items():
-                updates = _orthogonalise(torch.stack([self._look_ahead(matrix) for matrix in matrices]))
+                updates = torch.stack([self._look_ahead(matrix) for matrix in matrices])
+                updates = _orthogonalise(updates.to(self._precision))
                 for matrix, update in zip(matrices, updates, strict=True):
                     matrix.mul_(1 - group["lr"] * group["weight_decay"])
                     matrix.sub_(update, alpha=group["lr"] * 0.2 * max(shape) ** 0.5)

@@ -23,7 +23,8 @@ from training.module import Data, Learner
 from training.network import Network
 from training.sources import Source, Syllabus, build_sources, read_syllabus
 
-FORMAT_VERSION = 1
+# In version 1 the network had no `OwnControl`. A checkpoint's own weights tell which it holds.
+FORMAT_VERSION = 2
 RUN_FILE = "run.json"
 _CHECKPOINT = "last.ckpt"
 _SILENT_LOGIT = -10.0
@@ -49,7 +50,7 @@ def train(config: TrainConfig, syllabus: Syllabus, folder: Path, cache: Path) ->
     with tracking.failing_with(run_id):
         sources = build_sources(config, syllabus, cache)
         lightning.seed_everything(config.seed, verbose=False)
-        network = _new_network(config, syllabus)
+        network = _saved_network(checkpoint) if checkpoint.is_file() else _new_network(config, syllabus)
         if not any(source.validation for source in sources):
             trainer.limit_val_batches = 0
         learner = Learner(network, config, syllabus.cycle_heads)
@@ -74,10 +75,13 @@ def export_checkpoint(folder: Path, cache: Path, path: Path) -> None:
         raise PvinetError(f"{folder} holds no {_CHECKPOINT}. Give the folder of a run that has finished an epoch.")
     config, run_id = _read_run(folder)
     syllabus = read_syllabus(config)
-    network = _new_network(config, syllabus)
-    weights = read_checkpoint(folder / _CHECKPOINT)["state_dict"]
-    network.load_state_dict({name.removeprefix("network."): value for name, value in weights.items()})
+    network = _saved_network(folder / _CHECKPOINT)
     _export(network, build_sources(config, syllabus, cache), syllabus, config, run_id, path)
+
+
+def _saved_network(checkpoint: Path) -> Network:
+    weights = read_checkpoint(checkpoint)["state_dict"]
+    return Network.holding({name.removeprefix("network."): value for name, value in weights.items()})
 
 
 def _new_network(config: TrainConfig, syllabus: Syllabus) -> Network:

@@ -13,6 +13,9 @@ UNKNOWN, NO, YES = -1, 0, 1
 # People label a cycle without saying where in it the evidence lies. Such a label holds for the cycle's highest frame.
 SOMEWHERE = 2
 
+# Evidence of a frame or two would be a poor target: which frame it falls in is chance.
+_FEWEST_FRAMES = 3
+
 _NO_ROWS = np.empty((0, 2), np.int64)
 PHASE_POINTS = tuple(KEY_POINTS[i] for i in (0, 3, 4, 7))
 PRESSURE_POINTS = KEY_POINTS[8:]
@@ -163,6 +166,7 @@ def _encode_cycles(frames: np.ndarray, labels: _Labels, population: str, names: 
         if exact:
             start = ((rows[:, 0] + per_frame // 2) // per_frame).clip(first[owner], last[owner] - 1)
             end = ((rows[:, 1] + per_frame // 2) // per_frame).clip(start + 1, last[owner])
+            end = np.maximum(end, np.minimum(start + _FEWEST_FRAMES, last[owner]))
             target[paint(np.column_stack([start, end]), len(frames))] = YES
         else:
             target[inner & np.isin(number, owner)] = SOMEWHERE

@@ -12,12 +12,12 @@ from torch.utils.data import DataLoader
 from pvinet.pipeline.cnn import heads
 from training.batches import Batch, RandomBatches
 from training.config import TrainConfig
-from training.finetune.variation import varied
 from training.loss import WEIGHTS, Outputs, losses, predict
 from training.module import Data, Learner
 from training.network import Network
 from training.sources import Source
 from training.targets import NO, PHASE_POINTS, PRESSURE_POINTS
+from training.variation import varied
 
 # The starting model's say on a class that the user labels. It steadies thin data, and yields to another definition.
 _SAY_ON_TAUGHT = 0.05

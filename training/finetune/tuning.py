@@ -14,6 +14,7 @@ from lightning.pytorch.callbacks import LambdaCallback
 
 from pvinet.annotated_set import Entry
 from pvinet.options import ReadOptions, ScoreOptions
+from pvinet.pipeline.cnn import heads
 from pvinet.pipeline.cnn.model import Model
 from pvinet.resources import read_config
 from training.annotated import Encoder, count_labels, of_patients, with_own_classes
@@ -142,12 +143,11 @@ class Tuning:
 
 def _with_heads(start: Network, cycle_heads: int) -> Network:
     """A copy with so many cycle heads. The added ones begin by saying no."""
-    network, weights = Network(start.neck.in_features, cycle_heads), copy.deepcopy(start.state_dict())
-    added = network.frame_head.out_features - start.frame_head.out_features
+    weights = copy.deepcopy(start.state_dict())
+    added = heads.CYCLE_COLUMNS.start + cycle_heads - start.frame_head.out_features
     weights["frame_head.weight"] = torch.nn.functional.pad(weights["frame_head.weight"], (0, 0, 0, added))
     weights["frame_head.bias"] = torch.nn.functional.pad(weights["frame_head.bias"], (0, added), value=_NEW_CLASS_LOGIT)
-    network.load_state_dict(weights)
-    return network
+    return Network.holding(weights)
 
 
 def _count_frames(store: Store) -> tuple[int, int]:

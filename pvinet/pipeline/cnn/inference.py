@@ -13,7 +13,7 @@ Logits = list[tuple[np.ndarray, np.ndarray]]
 # Steps per call to the network: few enough for its layers to stay in the processor's cache.
 _STEPS_PER_CALL = 400 * STEPS_PER_BLOCK
 # Longer than the network remembers.
-_WARM_UP = 110 * STEPS_PER_BLOCK
+_WARM_UP = 560 * STEPS_PER_BLOCK
 
 
 def infer(model: Model, steps: np.ndarray, memory: Memory, threads: int) -> tuple[Logits, Memory]:
@@ -22,7 +22,7 @@ def infer(model: Model, steps: np.ndarray, memory: Memory, threads: int) -> tupl
     The layers are too small to share between cores, so a second core takes the second half of the steps. It starts a
     little early, on a blank memory, and its work is used only if it then remembers just what the first core does.
     """
-    if threads == 1 or len(steps) < 8 * _WARM_UP:
+    if threads == 1 or len(steps) < 2 * _WARM_UP:
         return _in_order(model, steps, memory)
     middle = (len(steps) + _WARM_UP) // (2 * STEPS_PER_BLOCK) * STEPS_PER_BLOCK
 

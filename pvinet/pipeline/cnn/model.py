@@ -17,6 +17,7 @@ from rulebased.labels import POPULATIONS, RATE_HZ
 
 FORMAT_VERSION = 1
 
+_TYPES = {"tensor(float)": np.float32, "tensor(double)": np.float64}
 _PREPROCESSING = {
     "inputs": list(heads.INPUTS),
     "samples_per_step": heads.SAMPLES_PER_STEP,
@@ -69,15 +70,16 @@ class Model:
         self.path = path
         self.info = _read_info(self._session.get_modelmeta().custom_metadata_map, path)
         self.version = hashlib.sha256(content).hexdigest()[:12]
-        self._inputs = [(node.name, node.shape) for node in self._session.get_inputs()]
+        self._inputs = [node.name for node in self._session.get_inputs()]
+        self._memory = [(node.shape, _TYPES[node.type]) for node in self._session.get_inputs()[1:]]
 
     def blank_memory(self) -> list[np.ndarray]:
         """The memory of a stream that has seen nothing yet."""
-        return [np.zeros(shape, np.float32) for _, shape in self._inputs[1:]]
+        return [np.zeros(shape, kind) for shape, kind in self._memory]
 
     def run(self, steps: np.ndarray, memory: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
         """Logits per step and per frame for whole blocks of input, `delay_frames` late, and the memory after them."""
-        feed = {name: value for (name, _), value in zip(self._inputs, [steps, *memory], strict=True)}
+        feed = dict(zip(self._inputs, [steps, *memory], strict=True))
         step_logits, frame_logits, *memory = self._session.run(None, feed)
         return step_logits, frame_logits, memory
 

@@ -1,4 +1,4 @@
-"""Each crop as another patient might have given it. A few dozen patients are otherwise soon learnt by heart."""
+"""Changed copies of a batch, with the labels moved along."""
 
 import torch
 from torch import Tensor
@@ -15,9 +15,9 @@ _ABSENT = {"step": UNKNOWN, "span": UNKNOWN, "cycle": UNKNOWN, "cycle_number": -
 
 
 def varied(batch: Batch) -> Batch:
-    """The batch at another pace and size, with its labels moved along."""
+    """Each crop at another pace and size. A few dozen patients are otherwise soon learnt by heart."""
     pace, pressure_gain, flow_gain, peep = 2 * torch.rand(4, len(batch["input"]), 1, device=batch["input"].device) - 1
-    batch = _at_pace(batch, (_PACE * pace).exp())
+    batch = _resampled(batch, (_PACE * pace).exp(), 0)
     pressure, flow, present, adult = batch["input"].unbind(-1)
     lowest = pressure.masked_fill(present == 0, 100).quantile(0.1, dim=1, keepdim=True)
     pressure = (pressure - lowest) * (_PRESSURE_GAIN * pressure_gain).exp() + lowest + _PEEP_MBAR * peep
@@ -25,15 +25,25 @@ def varied(batch: Batch) -> Batch:
     return batch | {"input": steps}
 
 
-def _at_pace(batch: Batch, pace: Tensor) -> Batch:
-    def positions(values: Tensor) -> Tensor:
-        return (torch.arange(values.shape[1], device=values.device) + 0.5) * pace
+def twinned(batch: Batch, shift_steps: float) -> Batch:
+    """The first half of the crops, then the same crops begun this much later. Their cycles come in the same order."""
+    half = {name: values[: (len(values) + 1) // 2] for name, values in batch.items()}
+    twin = _resampled(half, half["input"].new_ones(len(half["input"]), 1), shift_steps)
+    number = twin["cycle_number"]
+    twin["cycle_number"] = number.where(number < 0, number + half["cycle_number"].max() + 1)
+    return {name: torch.cat([half[name], twin[name]]) for name in batch}
+
+
+def _resampled(batch: Batch, pace: Tensor, shift_steps: float) -> Batch:
+    def positions(name: str) -> Tensor:
+        shift = shift_steps if name in ("input", "step") else shift_steps / heads.STEPS_PER_FRAME
+        return (torch.arange(batch[name].shape[1], device=pace.device) + 0.5) * pace + shift
 
     steps = batch["input"]
-    at = (positions(steps) - 0.5).clamp(min=0)
+    at = (positions("input") - 0.5).clamp(min=0)
     left, right = (_taken(steps, at.long() + offset, 0) for offset in (0, 1))
     moved = {"input": left.lerp(right, at.frac()[..., None]) * right[..., _PRESENT, None]}
-    return moved | {name: _taken(batch[name], positions(batch[name]).long(), fill) for name, fill in _ABSENT.items()}
+    return moved | {name: _taken(batch[name], positions(name).long(), fill) for name, fill in _ABSENT.items()}
 
 
 def _taken(values: Tensor, index: Tensor, fill: float) -> Tensor:

@@ -14,6 +14,7 @@ from pvinet.io.annotations import intervals_to_table
 from pvinet.labelling.adding import Labelling
 from pvinet.options import ReadOptions
 from pvinet.recording import Recording
+from pvinet.shares import percent
 from rulebased.labels import KEY_POINTS, RATE_HZ
 
 _COLUMNS = ("index", "pressure_annotations", "flow_annotations")
@@ -132,6 +133,6 @@ def _check_inflow(recording: Recording, starts_s: np.ndarray, path: Path) -> Non
     share = (np.nansum(recording.flow[after.clip(0, len(recording.flow) - 1)], axis=1) > 0).mean()
     if share < _LEAST_INFLOW_SHARE:
         raise PvinetError(
-            f"Gas flows in after only {share:.0%} of the starts of inspiration in {path}. "
+            f"Gas flows in after only {percent(100 * share)} of the starts of inspiration in {path}. "
             "Give the very file that was opened in Ventiliser as the recording."
         )

@@ -141,7 +141,7 @@ def _ventilation(result: Scored) -> tuple[str, str]:
     per_kg = f" ({words.number(volume / weight_kg)} mL/kg)" if weight_kg else ""
     return lead, (
         f"Medians of inflations: PIP {words.number(pip)} and PEEP {words.number(peep)} mbar, "
-        f"expired volume {words.number(volume)} mL{per_kg}, leak {words.percent(round(leak, 0))}."
+        f"expired volume {words.number(volume)} mL{per_kg}, leak {words.percent(leak)}."
     )
 
 

@@ -93,12 +93,13 @@ def in_small_chunks(recording):
     return small
 
 
-def test_only_reviewed_time_and_its_context_is_stored_and_cycles_are_found_for_it(ward, tmp_path):
-    entry = relabelled(ward[0], tmp_path, [(15, 20, "reviewed"), (17, 17.05, "late_cycling")], ("late_cycling",))
+@pytest.mark.parametrize("scope", ["reviewed", "sampled"])
+def test_only_reviewed_time_and_its_context_is_stored_and_cycles_are_found_for_it(ward, tmp_path, scope):
+    entry = relabelled(ward[0], tmp_path, [(15, 20, scope), (17, 17.05, "late_cycling")], ("late_cycling",))
     frames = Encoder(heads.CYCLE_HEADS).store([entry], tmp_path).frames
     assert len(frames) == 20 * (8 + 5 + 1)
     assert len(set(frames["cycle_number"][frames["cycle"][:, LATE] == SOMEWHERE])) == 1
-    assert (frames["cycle"][:, LATE] == NO).any()
+    assert (frames["cycle"][:, LATE] == NO).any() and (frames["cycle"][:100, LATE] == UNKNOWN).all()
     assert (frames["step"] == UNKNOWN).all()
 
 

@@ -127,7 +127,9 @@ def pool(samples: Sequence[Sample]) -> dict[str, float]:
 
     medians = breaths.filter("inflation").median().row(0, named=True)
     medians["effort_peak_mbar"] = breaths.filter(pl.col("effort_peak_mbar") > 0)["effort_peak_mbar"].median()
-    medians["weight_kg"] = pl.Series([summary["options"]["weight_kg"] for summary in summaries], dtype=pl.Float64).median()
+    medians["weight_kg"] = pl.Series(
+        [summary["options"]["weight_kg"] for summary in summaries], dtype=pl.Float64
+    ).median()
     minutes, alarms = total("scored_s") / 60, sum(own["count"] for each in summaries for own in each["alarms"].values())
     watched_s = total("scored_s") + sum(
         seconds for summary in summaries for label, seconds in summary["excluded_s"].items() if label != EXCLUDED

@@ -9,7 +9,7 @@ from torch.utils.data import DataLoader
 
 from training.batches import Batch, RandomBatches, whole_batches
 from training.config import TrainConfig
-from training.loss import losses, predict, total_loss, unsteadiness
+from training.loss import Outputs, losses, predict, total_loss, unsteadiness
 from training.network import Network
 from training.optimizer import HAS_BFLOAT16, Muon
 from training.sources import Source
@@ -35,12 +35,16 @@ class Learner(lightning.LightningModule):
     def _steps(self) -> int:
         return self.config.epochs * -(-self.config.batches_per_epoch // self.trainer.world_size)
 
+    def predicted(self, network: Network, batch: Batch) -> Outputs:
+        """A network's outputs, in the precision of training."""
+        with torch.autocast("cpu", torch.bfloat16) if self.config.bfloat16 and HAS_BFLOAT16 else nullcontext():
+            return predict(network, batch)
+
     def training_step(self, batch: Batch) -> torch.Tensor:
         twins = self.global_step >= (1 - self.config.steady_share) * self._steps
         if twins:
             batch = twinned(batch, self.global_step * _GOLDEN_RATIO % 1 * _LARGEST_SHIFT_STEPS)
-        with torch.autocast("cpu", torch.bfloat16) if self.config.bfloat16 and HAS_BFLOAT16 else nullcontext():
-            outputs = predict(self.network, batch)
+        outputs = self.predicted(self.network, batch)
         loss = total_loss(outputs, batch) + (_STEADINESS * unsteadiness(outputs, batch) if twins else 0)
         self.log("loss/training", loss, on_step=False, on_epoch=True, batch_size=1, sync_dist=True)
         return loss

@@ -3,11 +3,12 @@
 batch_frames: 3200
 learning_rate: 0.003
 weight_decay: 0
+bfloat16: true
 trainer: {devices: 1, enable_checkpointing: false, enable_progress_bar: false, limit_val_batches: 0}
 simulated:
   - {cohort: neonatal, patients: 150, seconds: 30, weight: 3}
-  - {cohort: rare, patients: 200, seconds: 30, weight: 4}
-  - {cohort: adult, patients: 80, seconds: 90, weight: 2}
+  - {cohort: rare+living, patients: 200, seconds: 30, weight: 4}
+  - {cohort: adult+adult_living, patients: 80, seconds: 90, weight: 2}
   - cohort: neonatal
     parameters:
       faults: disconnection;obstruction;flat_sensor;stuck_sensor;drifting_sensor;leak;water;splinting

@@ -26,7 +26,7 @@ from training.finetune.tuning import Tuning
 from training.simulator import load_cohort
 from training.simulator.writing import write_set
 
-COHORT = "other_unit"
+COHORT = "unseen_unit"
 LABELLED = ("effort", "late_trigger", "failed_trigger", "late_cycling", "expiratory_work")
 UNLABELLED = tuple(label for label in CHECKED_CLASSES if label not in (*LABELLED, "breath"))
 _TRAINING_SEED, _TEST_SEED = 1500, 1501
@@ -44,8 +44,8 @@ class _Size(NamedTuple):
 _FULL, _QUICK = _Size((4, 15, 60), 60, 120, None, 120), _Size((2,), 10, 2, 1, 1)
 
 _METHOD = f"""\
-**Simulated data.** The cohort `{COHORT}` has a ventilator unlike any in training: its flow sensor sits inside the \
-machine, and its logger is slow, noisy and out of step. Each labelled patient gives {{seconds:g}} s, with labels \
+**Simulated data.** The cohort `{COHORT}` has a ventilator unlike any in training: its pressure comes late, \
+through a long line, and its expiratory flow reads low. Each labelled patient gives {{seconds:g}} s, with labels \
 for cycles and for {", ".join(f"`{label}`" for label in LABELLED)} only. Models are tuned with the defaults of \
 `pvinet finetune` and tested on {{patients}} other patients. Error is 1 minus the mean F1 of those \
 five classes. The labels are exact, so people's labels will teach less. Each model is one run with one seed."""
@@ -112,7 +112,7 @@ def run(settings: Settings) -> Section:
 
 
 def partly_labelled(folder: Path, patients: int, duration_s: float, seed: int) -> list[Entry]:
-    """Simulate the other unit, and keep only the labels of `LABELLED` and of cycles and exclusions."""
+    """Simulate the unseen unit, and keep only the labels of `LABELLED` and of cycles and exclusions."""
     entries = read_manifest(write_set(folder, load_cohort(COHORT), patients, duration_s, seed))
     for entry in entries:
         truth = entry.read_annotations()

@@ -12,7 +12,7 @@ from torch.utils.data import DataLoader
 from pvinet.pipeline.cnn import heads
 from training.batches import Batch, RandomBatches
 from training.config import TrainConfig
-from training.loss import WEIGHTS, Outputs, losses, predict
+from training.loss import WEIGHTS, Outputs, losses
 from training.module import Data, Learner
 from training.network import Network
 from training.sources import Source
@@ -58,12 +58,12 @@ class Tuner(Learner):
 
     def training_step(self, batches: dict[str, Batch]) -> Tensor:  # type: ignore[override]
         own, simulated = varied(batches["own"]), varied(batches["simulated"])
-        outputs = predict(self.network, own)
+        outputs = self.predicted(self.network, own)
         # People label whole cycles. The loss on single frames would see only their noes, and lean to no.
         parts = [part for name, part in losses(outputs, own).items() if name != "evidence"]
         labels = torch.stack(parts).sum() / self.lesson.density
         # Simulation's labels are not used: the starting model may know classes and conventions that it does not.
-        drift = _SAY_ON_SIMULATED * self._drift(predict(self.network, simulated), simulated)
+        drift = _SAY_ON_SIMULATED * self._drift(self.predicted(self.network, simulated), simulated)
         drift += _SAY_ON_OWN * self._drift(outputs, own, labelled=True)
         self.log_dict({"loss/labels": labels, "loss/drift": drift}, on_step=False, on_epoch=True, batch_size=1)
         return labels + drift
@@ -77,7 +77,7 @@ class Tuner(Learner):
     def _drift(self, outputs: Outputs, batch: Batch, labelled: bool = False) -> Tensor:
         """The training loss with the starting network's answers for targets, but for those that have a label."""
         with torch.no_grad():
-            start = predict(self.start, batch)
+            start = self.predicted(self.start, batch)
         known_heads = start.cycle_logits.shape[1]
         adult = batch["input"][:, 0, heads.INPUTS.index("adult")] > 0
         taught_row = torch.where(adult, "adult" in self.lesson.populations, "neonatal" in self.lesson.populations)

@@ -71,19 +71,22 @@ def check_signs(
             p[_LATE_TRIGGER] = p[_FALSE_TRIGGER] = 0
         if p[_EARLY_TRIGGER] >= flags_from[_EARLY_TRIGGER]:
             p[_EARLY_CYCLING] = 0
-        if flow[max(rise - mismatch + slack, 0) : rise + 1].sum() <= 0:
+        if flow[max(rise - mismatch + slack, 0) : rise].sum() <= 0:
             p[_LATE_TRIGGER] = 0
         seen = rise + 1
         while seen < min(rise + slack, drop) and pressure[seen] < pressure[rise] + limits.visible_mbar:
             seen += 1
         rows[k, _LATE_TRIGGER, 0], rows[k, _LATE_TRIGGER, 1] = start, seen
 
-        last = outward = min(drop + slack // 2, end)
+        fallen = drop
+        while fallen < min(drop + slack, end) and pressure[fallen] > pressure[drop - 1] - limits.visible_mbar:
+            fallen += 1
+        outward = fallen
         while outward > rise and flow[outward - 1] < 0:
             outward -= 1
-        if outward < drop:
-            rows[k, _LATE_CYCLING, 0], rows[k, _LATE_CYCLING, 1] = outward, drop
-        elif flow[(rise + drop) // 2 : last].min() > -_LAX * limits.moving_l_per_min:
+        if outward < fallen:
+            rows[k, _LATE_CYCLING, 0], rows[k, _LATE_CYCLING, 1] = outward, fallen
+        elif flow[(rise + drop) // 2 : fallen].min() >= 0:
             p[_LATE_CYCLING] = 0
 
         for head in (_EARLY_CYCLING, _EXPIRATORY_WORK):

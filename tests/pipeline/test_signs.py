@@ -1,0 +1,52 @@
+"""A network that says yes to everything is believed only where the waveform has the sign."""
+
+import numpy as np
+import pytest
+
+from pvinet.pipeline.cnn.heads import CYCLE_HEADS
+from pvinet.pipeline.cnn.signs import check_signs
+from rulebased.thresholds import Thresholds
+
+START, RISE, DROP, END = 20, 40, 80, 160
+
+
+def passive_breath():
+    """A linear lung, after the tail of the last expiration."""
+    at = np.arange(END)
+    pressure = np.where((at >= RISE) & (at < DROP), 15.0, 5.0)
+    flow = np.select([at < RISE, at < DROP], [-0.02, 4 * np.exp((RISE - at) / 12)], -4 * np.exp((DROP - at) / 12))
+    return pressure, flow
+
+
+def believed(pressure, flow, but=("early_trigger",)):
+    chance = np.array([[float(head not in but) for head in CYCLE_HEADS]])
+    rows = np.tile([RISE, DROP], (1, len(CYCLE_HEADS), 1))
+    spans = np.array([[START, END, RISE, DROP, DROP, END]])
+    check_signs(pressure, flow, spans, chance, np.full(len(CYCLE_HEADS), 0.5), rows, np.array([-1.0]), Thresholds())
+    return {head: tuple(row) for head, p, row in zip(CYCLE_HEADS, chance[0], rows[0].tolist(), strict=True) if p}
+
+
+@pytest.mark.parametrize(
+    ("label", "channel", "during", "value", "row"),
+    [
+        ("late_trigger", 1, slice(START, RISE), 0.5, (START, RISE + 4)),
+        ("late_cycling", 1, slice(70, DROP), -0.5, (70, DROP)),
+        ("failed_trigger", 1, slice(130, 145), 0.4, None),
+        ("multiple_trigger", 1, slice(DROP, END), 0.1, None),
+        ("work_shifting", 0, slice(60, 65), 4.5, None),
+    ],
+)
+def test_an_interaction_needs_its_sign_and_lies_on_it(label, channel, during, value, row):
+    signals = passive_breath()
+    assert label not in believed(*signals)
+    signals[channel][during] = value
+    assert believed(*signals)[label] == (row or (RISE, DROP))
+
+
+def test_what_shows_in_expiration_lies_in_expiration():
+    found = believed(*passive_breath())
+    assert found["early_cycling"][0] == found["expiratory_work"][0] == DROP
+
+
+def test_reverse_triggering_is_not_also_early_cycling_and_a_backup_inflation_was_not_triggered_falsely():
+    assert not {"early_cycling", "false_trigger"} & believed(*passive_breath(), but=("triggered",)).keys()

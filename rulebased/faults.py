@@ -22,6 +22,8 @@ class FaultLimits(NamedTuple):
     trough_mbar: float
     peak_share: float
     without_peep_s: float
+    zeroing_s: float
+    occlusion_s: float
     flow_share: float
     least_flow_l_per_min: float
     inflations: float
@@ -34,6 +36,8 @@ SIGNS = np.dtype(
         (name, np.float64)
         for name in (
             "lost_s",  # pressure is lost
+            "pouring_s",  # the same, but for what a blower holds up as gas pours out of an open circuit
+            "excused",  # 1 while low pressure may still be a sensor that zeroes itself, or an occlusion manoeuvre
             "sagging_s",  # its troughs are well under PEEP: not proof, but what a disconnection must show
             "blocked_s",  # flow is about zero although pressure is delivered
             "stuck_s",  # the same at a flow other than zero
@@ -46,6 +50,7 @@ SIGNS = np.dtype(
             "uninflated_s",
             "oscillating_s",  # pressure oscillates: high-frequency ventilation, or a lot of water
             "steady_s",  # apart from oscillation, pressure stays level
+            "inflations",  # full ones in a tick, smoothed
             "mean_flow",  # L/min, over the last breaths
             "still_swing",  # L/min, while flow does not move
             "usual_peep",  # mbar; like the next two, 0 until it is known
@@ -58,7 +63,7 @@ _STATE = np.dtype(
     [
         (name, np.float64)
         for name in (
-            *("low_s", "since_trough_s", "oscillations"),
+            *("low_s", "since_trough_s", "zero_s", "open_s", "inward_s", "inward_sum", "oscillations"),
             *("still_low", "still_high", "still_sum", "still_rises", "risen", "last_flow_low", "last_flow_high"),
             *("filled", "suspect", "pressure_epochs"),
             *("breath_swing", "breath_epochs", "wave_swing", "wave_epochs"),
@@ -75,6 +80,19 @@ _EPOCHS_REMEMBERED = 75
 _LEAST_PEEP_MBAR = 2.0
 _LEAST_PEAK_MBAR = 5.0
 _SAGGING_SHARE = 0.7
+# A sensor that zeroes itself reads within this of zero.
+_ZERO_MBAR = 1.0
+# Only a closed circuit holds pressure this near to PEEP, or lets an effort pull it this far under zero. An effort
+# through an open one is allowed the second number more at the usual swing of flow.
+_AT_PEEP = (0.8, 1.25)
+_PULL_MBAR = (2.0, 10.0)
+# A circuit that was closed this recently, or has been off zero for no longer, is given the benefit of the doubt.
+_DOUBT_S = 2.0
+# Gas pours out when this share of the usual swing flows inwards for longer than any breath lasts, while inflations have
+# shrunk to a share of the usual and mean pressure is under a share of PEEP. Suction seldom does all of that.
+_POURING_SHARE, _POURING_S, _SHRUNK_SHARE, _POURING_PEEP_SHARE = 0.4, 3.5, 0.25, 0.85
+# A blower can hold this much against an open end, which may be all of a low PEEP.
+_BLOWER_MBAR = 4.0
 # A rise of pressure is an inflation that should move gas if it goes this share of the way from PEEP to the usual peak.
 _INFLATING_SHARE = 0.3
 # Shares of the usual swing. A smaller one than the first is no breath, and is not learnt from.
@@ -121,12 +139,13 @@ def _find(
         if tick[t.PRESENT]:
             _watch_oscillation(tick, state, now)
             _watch_pressure(tick, limits, tempo, state, now)
+            _watch_pouring(tick, state, now)
             _watch_stillness(tick, limits, state, now)
             _watch_motion(tick, limits, tempo, state, now)
             for column in range(t.COLUMNS):
                 epoch[int(state["filled"]), column] = tick[column]
             state["filled"] += 1
-            state["suspect"] += now["lost_s"] + now["blocked_s"] + now["stuck_s"]
+            state["suspect"] += now["lost_s"] + now["pouring_s"] + now["blocked_s"] + now["stuck_s"]
             if state["filled"] == len(epoch):
                 if not state["suspect"]:
                     _learn(epoch, limits, state, now)
@@ -146,6 +165,8 @@ def _watch_oscillation(tick: np.ndarray, state: Any, now: Any) -> None:
     state["oscillations"] += NOT_QUITE_ZERO
     now["steady_s"] = _longer(now["steady_s"], tick[t.SLOW_SWING] <= _STEADY_SHARE * tick[t.SWING])
     now["usual_swing"] = state["wave_swing"] if now["oscillating_s"] else state["breath_swing"]
+    full = 2 * (tick[t.PRESSURE_HIGH] - tick[t.PRESSURE_LOW]) > now["usual_peak"] - now["usual_peep"]
+    now["inflations"] += 0.15 * (tick[t.RISES] * full - now["inflations"]) + NOT_QUITE_ZERO
 
 
 @subroutine
@@ -170,6 +191,37 @@ def _watch_pressure(tick: np.ndarray, limits: FaultLimits, tempo: float, state: 
     now["lost_s"] = state["low_s"] if has_peep or state["low_s"] >= limits.without_peep_s else 0.0
     sagging = has_peep and low < _SAGGING_SHARE * peep and high < max(peep, 2 * peak)
     now["sagging_s"] = _longer(now["sagging_s"], sagging)
+    now["excused"] = _is_excused(tick, low < trough, limits, state, now)
+
+
+@subroutine
+def _is_excused(tick: np.ndarray, in_trough: bool, limits: FaultLimits, state: Any, now: Any) -> bool:
+    peep, low, high = now["usual_peep"], tick[t.PRESSURE_LOW], tick[t.PRESSURE_HIGH]
+    down_s = max(state["low_s"], now["sagging_s"])
+    state["zero_s"] = state["zero_s"] + TICK_S * (max(high, -low) < _ZERO_MBAR) if down_s else 0.0
+    # Zeroing begins and ends inside a tick, so it can touch one more than it fills.
+    zeroing = 0 < state["zero_s"] <= limits.zeroing_s and down_s - state["zero_s"] < _DOUBT_S
+    zeroing = zeroing and (down_s <= limits.zeroing_s + TICK_S or not in_trough)
+
+    inward = max(tick[t.FLOW_HIGH], 0.0) / now["usual_swing"] if now["usual_swing"] else 0.0
+    held = peep >= _LEAST_PEEP_MBAR and _AT_PEEP[0] * peep < low and high < _AT_PEEP[1] * peep
+    closed = (held and inward < _POURING_SHARE) or low < -_PULL_MBAR[0] - _PULL_MBAR[1] * inward
+    state["open_s"] = _longer(state["open_s"], not closed)
+    return bool(down_s > 0 and (zeroing or (state["open_s"] < _DOUBT_S and down_s < limits.occlusion_s)))
+
+
+@subroutine
+def _watch_pouring(tick: np.ndarray, state: Any, now: Any) -> None:
+    peep, peak = now["usual_peep"], now["usual_peak"]
+    uninflated = tick[t.PRESSURE_HIGH] - min(tick[t.PRESSURE_LOW], peep) < _SHRUNK_SHARE * (peak - peep)
+    inward = now["usual_swing"] > 0 and tick[t.FLOW_LOW] > _POURING_SHARE * now["usual_swing"] and uninflated
+    state["inward_s"] = _longer(state["inward_s"], inward)
+    state["inward_sum"] = state["inward_sum"] + TICK_S * tick[t.PRESSURE] if inward else 0.0
+    # A flow sensor that has drifted inwards leaves PEEP as it was.
+    sunk = state["inward_sum"] < state["inward_s"] * (
+        _BLOWER_MBAR if peep < _BLOWER_MBAR else _POURING_PEEP_SHARE * peep
+    )
+    now["pouring_s"] = state["inward_s"] if sunk and state["inward_s"] >= _POURING_S else 0.0
 
 
 @subroutine

@@ -31,9 +31,10 @@ TICK_S = TICK / RATE_HZ
     LUNG_OUTFLOW,
     SWING,  # of pressure, from sample to sample
     SLOW_SWING,  # of what is left of pressure without any oscillation
-    RIPPLES,  # quick turns of flow or pressure in a row, as water makes
+    FLOW_RIPPLES,  # quick turns of flow in a row, as water makes
+    PRESSURE_RIPPLES,
     OSCILLATIONS,  # the same for large turns of pressure, as high-frequency ventilation makes
-) = range(17)
+) = range(18)
 COLUMNS = OSCILLATIONS + 1
 
 # Added to running means, which would otherwise dwindle into numbers so small that processors slow down.
@@ -46,7 +47,7 @@ _QUICK_SAMPLES = {"neonatal": 14, "adult": 20}
 # Turns are counted in flow, in pressure, in pressure without its trend (which shows ripples on a slope), and as
 # oscillation. Ringing after an edge and a rough effort make shorter rows of them than these.
 _TURNS_IN_A_ROW = (10, 6, 16, 3)
-_COUNTED_AS = (RIPPLES, RIPPLES, RIPPLES, OSCILLATIONS)
+_COUNTED_AS = (FLOW_RIPPLES, PRESSURE_RIPPLES, PRESSURE_RIPPLES, OSCILLATIONS)
 _TREND_WEIGHT = 0.44
 _DETRENDED_SHARE = 0.3  # of a slow ripple, that is left without the trend
 # A ripple must be four standard deviations of white noise, which is this many times its median fourth difference.
@@ -182,6 +183,8 @@ def _count_turns(
 def _track_noise(x: np.ndarray, i: int, median: float) -> float:
     """One step towards the median fourth difference, which breaths and ripples hardly move."""
     difference = abs(x[i] - 4 * x[i + 1] + 6 * x[i + 2] - 4 * x[i + 3] + x[i + 4])
+    if math.isnan(difference):
+        return median
     return max(median * (1.05 if difference > median else 1 / 1.05), 1e-3)
 
 

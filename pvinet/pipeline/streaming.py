@@ -109,18 +109,19 @@ class Pipeline:
             self._end_gap()
             self._stretch = self._stretch or Stretch(self.scorer, population, self._scored)
             self.sample.push(self._scored, *part.signals)
-            self._keep(self._stretch.push(*part.signals))
+            self._keep(*part.signals, self._stretch.push(*part.signals))
         self._scored += len(part)
 
-    def _keep(self, piece: Piece) -> None:
+    def _keep(self, pressure: np.ndarray, flow: np.ndarray, piece: Piece) -> None:
         assert self._engine
-        for name, table in (("breaths", piece.breaths), ("events", piece.events), ("alarms", self._engine.push(piece))):
+        alarms = self._engine.push(pressure, flow, piece)
+        for name, table in (("breaths", piece.breaths), ("events", piece.events), ("alarms", alarms)):
             if table:
                 self._rows[name].append(table)
 
     def _end_stretch(self) -> None:
         if self._stretch:
-            self._keep(self._stretch.finish())
+            self._keep(np.empty(0), np.empty(0), self._stretch.finish())
             self._stretch = None
 
     def _end_gap(self) -> None:

@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from markupsafe import Markup
 
 from pvinet import style
 from pvinet.pipeline.scorer import Scorer
-from pvinet.report import examples, findings, loops, sections, statistics, trends, waveforms, words
+from pvinet.report import alarms, examples, findings, loops, sections, statistics, trends, waveforms, words
 from pvinet.report.excerpts import Excerpts, Span, take_excerpts
 from pvinet.report.forcing import ForcingWatch
 from pvinet.report.html import svg, write_page
@@ -17,10 +18,8 @@ from rulebased.labels import LEFT_OUT
 
 __all__ = ["write_report"]
 
-_MOST_ALARMS = 15
 # One breath makes no trend.
 _FEWEST_FOR_TRENDS = 10
-_PRIORITIES = ("high", "medium", "low")
 
 
 def write_report(result: Scored, path: str | Path) -> None:
@@ -39,6 +38,8 @@ def write_report(result: Scored, path: str | Path) -> None:
     samples, watch = loops.sample_breaths(result.breaths), ForcingWatch()
     spans = [waveforms.with_context(typical), *oscillation, *loops.spans_to_read(samples)]
     spans += [examples.span_to_read(result, breath) for breaths in candidates.values() for breath in breaths]
+    listed = alarms.gravest(result.alarms)
+    spans += [span for alarm in listed for span in alarms.spans_to_show(result, alarm)]
     # Reading takes as long as all the rest, so it goes on while the tables are worked through.
     with ThreadPoolExecutor(1) as reader:
         coming = reader.submit(take_excerpts, recording, spans, watch)
@@ -57,6 +58,7 @@ def write_report(result: Scored, path: str | Path) -> None:
         },
         loops=svg(loops.plot_loops(samples, excerpts), "Pressure-volume and flow-volume loops") if samples else None,
         sections=further,
+        alarm_figures=_alarms(result, listed, excerpts),
     )
 
 
@@ -87,7 +89,7 @@ def _from_tables(result: Scored) -> dict[str, Any]:
         if has_timeline
         else None,
         "has_strips": has_strips,
-        "alarms": _gravest(result.alarms).to_dict("records"),
+        "alarms": alarms.gravest(result.alarms),
         "subphases": statistics.subphase_table(result) if summary["scored_breaths"] else None,
         "mechanics": mechanics,
         "hold_ms": statistics.shortest_hold_ms(result),
@@ -98,12 +100,11 @@ def _from_tables(result: Scored) -> dict[str, Any]:
     }
 
 
-def _gravest(alarms: pd.DataFrame) -> pd.DataFrame:
-    """In order of time, the gravest and longest of each kind, so that one frequent alarm does not hide the others."""
-    ranks = alarms.assign(rank=alarms["priority"].map(_PRIORITIES.index), length_s=alarms["end_s"] - alarms["start_s"])
-    ranks = ranks.sort_values(["rank", "length_s"], ascending=[True, False])
-    turn = ranks.groupby("label").cumcount().sort_values(kind="stable")
-    return ranks.loc[turn.index[:_MOST_ALARMS]].sort_values("start_s")
+def _alarms(result: Scored, listed: list[alarms.Alarm], excerpts: Excerpts) -> list[Markup]:
+    described = "Pressure and flow as {} was raised"
+    return [
+        svg(alarms.plot_alarm(result, each, excerpts), described.format(words.name(each["label"]))) for each in listed
+    ]
 
 
 def _signal(result: Scored, span: Span, excerpts: Excerpts, scorer: Scorer | None) -> dict[str, Any]:

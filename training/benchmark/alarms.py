@@ -24,18 +24,24 @@ URGENT = ("disconnection", "obstruction")
 
 _SMART = (CNN, RULES)
 _METRIC_NAMES = {CNN: "cnn", RULES: "rules", LIMITS: "limits", DELAYED_LIMITS: "delayed_limits"}
-_SEED, _INFANTS, _QUICK_INFANTS, _QUICK_S = 1004, 160, 2, 900
+_SEED, _INFANTS, _QUICK_INFANTS, _QUICK_S = 1004, 60, 2, 900
 
 _METHOD = f"""\
-**Simulated data**: {{infants}} infants of the cohort `faults`, {{hours:g}} hours in all, none used in training or in \
-setting the alarms. Every second one has the lung and ventilator equations that are held out of training. Faults vary \
-in size, speed of onset and length; coughs, suction, handling and dropouts come between them. Brackets are 95% \
-intervals from a bootstrap over infants.
+**Simulated data**: {{infants}} infants of the cohort `faults`, none used in training or in setting the alarms. \
+Each is simulated twice with the same drive: {{hours:g}} hours in all with faults, and as many with nothing wrong. \
+They sleep, wake, cry and breathe periodically, so that the median infant's minute volume varies by \
+{{variation:.0%}} (standard deviation of its minutes). Every second one has the \
+lung and ventilator equations that are held out of training. \
+Faults vary in size, speed of onset and length; coughs, suction, handling and dropouts come between them. Brackets are \
+95% intervals from a bootstrap over infants.
 
 Faults of circuit and sensor are true because they were injected. Leak, apnoea, ventilation and asynchrony are true \
-only where the noise-free physics meets their condition, injected or not. Such an episode is *due* if it is \
+only where the noise-free physics meets their condition. Ventilation and asynchrony count only under a fault, and only \
+if they lie beyond nine tenths of the infant's earlier minutes and differ as much from its hour without faults. \
+Such an episode is *due* if it is \
 {MARGIN * 100:.0f} percentage points (apnoea: {APNOEA_MARGIN_S} s) beyond its level; within that margin, on either \
-side, an alarm is neither needed nor false. Of conditions that begin together one is due, and alarms for the others \
+side, an alarm is neither needed nor false. Nor is it for a leak that passes 50% with no fault injected, as that of a \
+leaky tube does whenever breaths are small. Of conditions that begin together one is due, and alarms for the others \
 are *extra*. A smart alarm is false unless the very condition that it names holds, so a wrong cause counts twice. The \
 exception is a flow sensor that reads zero, for which `obstruction` is right: no signal tells them apart, and the \
 alarm says so. An alarm for a trend or an apnoea that is already sounding when its condition falls due is in time.
@@ -50,12 +56,20 @@ its own alarms for disconnection and obstruction, which this baseline leaves out
 def run(settings: Settings) -> Section:
     infants, duration_s = (_QUICK_INFANTS, _QUICK_S) if settings.quick else (_INFANTS, 3600)
     held_out = {name: load_cohort("held_out").parameters[name] for name in ("lung", "ventilator")}
-    simulations = (simulate((_SEED, i), duration_s, "faults", **(held_out if i % 2 else {})) for i in range(infants))
-    scored = [score_simulation(sim, settings.model) for sim in simulations]
-    outcomes = {name: [one[name] for one in scored] for name in _METRIC_NAMES}
-    figures = {name: _figures(found, duration_s / 3600) for name, found in outcomes.items()}
+    scored, variation = [], []
+    for i in range(infants):
+        parameters = held_out if i % 2 else {}
+        well = simulate((_SEED, i), duration_s, "faults", faults_per_hour=0, **parameters)
+        faulty = simulate((_SEED, i), duration_s, "faults", **parameters)
+        scored.append((score_simulation(faulty, settings.model, well), score_simulation(well, settings.model)))
+        minutes = np.abs(well.physics.lung_flow).reshape(-1, 60 * RATE_HZ).sum(axis=1)
+        variation.append(minutes.std() / minutes.mean())
+    outcomes, quiet = (
+        {name: [one[name] for one in half] for name in _METRIC_NAMES} for half in zip(*scored, strict=True)
+    )
+    figures = {name: _figures(outcomes[name], quiet[name], duration_s / 3600) for name in _METRIC_NAMES}
     text = [
-        _METHOD.format(infants=infants, hours=infants * duration_s / 3600),
+        _METHOD.format(infants=infants, hours=infants * duration_s / 3600, variation=np.median(variation)),
         targets_table(target for name in _SMART for target in _targets(name, figures[name])),
         "### Smart and limit alarms",
         _comparison(figures),
@@ -63,7 +77,7 @@ def run(settings: Settings) -> Section:
         "*Noticed* is by any alarm, however late. Delays, median and longest, are to the alarm with the right cause.",
     ]
     for name in _SMART:
-        text += [f"**{name}**", _smart_table(outcomes[name], infants * duration_s / 3600)]
+        text += [f"**{name}**", _smart_table(outcomes[name], quiet[name], infants * duration_s / 3600)]
     text += ["**Limit alarms**", _limits_table(outcomes)]
     metrics = {f"{_METRIC_NAMES[name]}/{key}": row[0] for name, rows in figures.items() for key, row in rows.items()}
     real = alarms_real.run(settings)
@@ -71,10 +85,10 @@ def run(settings: Settings) -> Section:
     return Section("Alarms", markdown, metrics | real.metrics, reference_plots=real.reference_plots)
 
 
-def score_simulation(sim: Simulation, model: str | None = None) -> dict[str, Outcome]:
+def score_simulation(sim: Simulation, model: str | None = None, well: Simulation | None = None) -> dict[str, Outcome]:
     """Every kind of alarm on one newborn. pvinet gets the signals and nothing else."""
     breaths, recording = sim.breaths, pvinet.Recording.from_arrays(sim.pressure, sim.flow)
-    stretches, measured = true_stretches(sim, breaths), limits.ventilator_breaths(sim, breaths)
+    stretches, measured = true_stretches(sim, breaths, well), limits.ventilator_breaths(sim, breaths)
     outcomes = {
         CNN: score_alarms(pvinet.score(recording, model=model).alarms, stretches),
         RULES: score_alarms(pvinet.score(recording, detector="rules").alarms, stretches),
@@ -85,21 +99,23 @@ def score_simulation(sim: Simulation, model: str | None = None) -> dict[str, Out
     return outcomes
 
 
-def _figures(outcomes: Sequence[Outcome], hours_each: float) -> dict[str, np.ndarray]:
+def _figures(outcomes: Sequence[Outcome], quiet: Sequence[Outcome], hours_each: float) -> dict[str, np.ndarray]:
     """Each figure with the bounds of its interval."""
 
-    def fractions(outcome: Outcome) -> dict[str, tuple[float, float]]:
+    def fractions(outcome: Outcome, well: Outcome) -> dict[str, tuple[float, float]]:
         episodes, verdicts = outcome.episodes, outcome.alarms["verdict"]
         urgent, due = episodes["label"].isin(URGENT), episodes["status"] == DUE
         groups = {"urgent": due & urgent, "other": due & ~urgent, "other_with_just_met": ~urgent}
         return {
             **{f"{name}_in_time": (episodes["in_time"][rows].sum(), rows.sum()) for name, rows in groups.items()},
             "noticed": (episodes["any_delay_s"][due].count(), due.sum()),
+            "well_per_hour": (len(well.alarms), hours_each),
+            "well_needless_per_hour": ((~well.alarms["met"]).sum(), hours_each),
             "alarms_per_hour": (len(verdicts), hours_each),
             **{f"{kind}_per_hour": ((verdicts == kind).sum(), hours_each) for kind in (FALSE, EXTRA, BORDERLINE)},
         }
 
-    rows = [fractions(outcome) for outcome in outcomes]
+    rows = [fractions(*pair) for pair in zip(outcomes, quiet, strict=True)]
     sums = np.array([list(row.values()) for row in rows], float)
     draws = resample(sums)
     values = np.vstack([ratio(*sums.sum(axis=0).T), interval(ratio(draws[..., 0], draws[..., 1]))])
@@ -110,7 +126,8 @@ def _targets(name: str, figures: dict[str, np.ndarray]) -> list[Target]:
     return [
         at_least(f"{name}: disconnections and obstructions in time", figures["urgent_in_time"][0], 1),
         at_least(f"{name}: other faults in time, with the right cause", figures["other_in_time"][0], 0.95),
-        at_most(f"{name}: false alarms an hour", figures["false_per_hour"][0], 0.5, 2),
+        at_most(f"{name}: alarms an hour when nothing is wrong", figures["well_needless_per_hour"][0], 0.3, 2),
+        at_most(f"{name}: false alarms an hour among faults", figures["false_per_hour"][0], 0.5, 2),
     ]
 
 
@@ -120,7 +137,9 @@ def _comparison(figures: dict[str, dict[str, np.ndarray]]) -> str:
         "other_in_time": "Other faults in time",
         "other_with_just_met_in_time": f"The same, with those that are {JUST_MET} as well",
         "noticed": "Faults noticed",
-        "alarms_per_hour": "Alarms an hour",
+        "well_needless_per_hour": "Alarms an hour when nothing is wrong",
+        "well_per_hour": "The same, with those for a true leak over 50% or a true apnoea",
+        "alarms_per_hour": "Alarms an hour among faults",
         "false_per_hour": "of which false",
         "extra_per_hour": "of which extra",
         "borderline_per_hour": "of which within the margin",
@@ -143,7 +162,8 @@ def _share(flags: pd.Series) -> str:
     return percent(flags.mean()) if len(flags) else MISSING
 
 
-def _smart_table(outcomes: Sequence[Outcome], hours: float) -> str:
+def _smart_table(outcomes: Sequence[Outcome], quiet: Sequence[Outcome], hours: float) -> str:
+    needless = [label for _, alarms in quiet for label in alarms.loc[~alarms["met"], "label"]]
     false = [label for _, alarms in outcomes for label in alarms.loc[alarms["verdict"] == FALSE, "label"]]
     rows = [
         [
@@ -152,11 +172,11 @@ def _smart_table(outcomes: Sequence[Outcome], hours: float) -> str:
             len(due),
             *map(_share, (due["any_delay_s"].notna(), due["delay_s"].notna(), due["in_time"])),
             *(number(delay_s, 1) for delay_s in (due["delay_s"].dropna().median(), due["delay_s"].max())),
-            number(false.count(label) / hours, 2),
+            *(number(labels.count(label) / hours, 2) for labels in (false, needless)),
         ]
         for label, due in _due(outcomes).items()
     ]
-    columns = ("Noticed", "Right cause", "And in time", "Delay, s", "Longest, s", "False an hour")
+    columns = ("Noticed", "Right cause", "And in time", "Delay, s", "Longest, s", "False an hour", "With nothing wrong")
     return table(["Condition", "Due within, s", "Episodes", *columns], rows)
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from training.benchmark.alarms_truth import CONSEQUENCE, DEADLINE_S, DUE, JUST_MET, Stretch
+from training.benchmark.alarms_truth import CONSEQUENCE, DEADLINE_S, DUE, JUST_MET, NEARLY_MET, Stretch
 
 # What an alarm was: the first for a due episode; a further one for something true; for a borderline stretch; or none.
 NEEDED, EXTRA, BORDERLINE, FALSE = "needed", "extra", "borderline", "false"
@@ -18,7 +18,7 @@ class Outcome(NamedTuple):
     """One recording's score."""
 
     episodes: pd.DataFrame  # due and just met ones: label, cause, status, start_s, delay_s, any_delay_s, reason
-    alarms: pd.DataFrame  # the alarms, with a `verdict`
+    alarms: pd.DataFrame  # the alarms, with a `verdict`, and whether their condition was truly `met`
 
 
 def score_alarms(alarms: pd.DataFrame, stretches: list[Stretch], names_causes: bool = True) -> Outcome:
@@ -29,11 +29,13 @@ def score_alarms(alarms: pd.DataFrame, stretches: list[Stretch], names_causes: b
     """
     raised_s, end_s, labels = (alarms[name].to_numpy() for name in ("raised_s", "end_s", "label"))
     verdicts, rows = np.full(len(alarms), FALSE, object), []
+    met = np.zeros(len(alarms), bool)
     for stretch in sorted(stretches, key=lambda s: (s.status == DUE, s.status == CONSEQUENCE)):
         right = labels == stretch.label if names_causes else np.ones(len(alarms), bool)
         if stretch.cause == "flat_sensor":  # no signal tells it from an obstruction, and that alarm says so
             right |= labels == "obstruction"
         within = (raised_s >= stretch.from_s) & (raised_s <= stretch.end_s + _GRACE_S)
+        met |= within & right & (stretch.status != NEARLY_MET)
         if stretch.status in (DUE, CONSEQUENCE):
             verdicts[within & right & (verdicts != NEEDED)] = EXTRA
         elif names_causes or stretch.label.endswith("ventilation"):
@@ -53,7 +55,7 @@ def score_alarms(alarms: pd.DataFrame, stretches: list[Stretch], names_causes: b
         rows.append((stretch.label, stretch.cause, stretch.status, stretch.start_s, delay_s, any_delay_s, reason))
     episodes = pd.DataFrame(rows, columns=["label", "cause", "status", "start_s", "delay_s", "any_delay_s", "reason"])
     episodes["in_time"] = episodes.delay_s <= episodes.label.map(DEADLINE_S)
-    return Outcome(episodes, alarms.assign(verdict=verdicts))
+    return Outcome(episodes, alarms.assign(verdict=verdicts, met=met))
 
 
 _SUDDEN = ("disconnection", "obstruction", "flow_sensor_fault", "signal_lost", "circuit_water")

@@ -2,7 +2,8 @@
 
 Faults of circuit and sensor are true because they were injected. Leak, apnoea, ventilation and asynchrony are true only
 where the physics meets their condition, injected or not: volume guarantee may make up for stiff lungs, a passive infant
-cannot become apnoeic, and a leak can grow by itself.
+cannot become apnoeic, and a leak can grow by itself. Ventilation and asynchrony also swing in a well infant, so they
+count only under an injected fault, and are due only where that fault is what takes them outside the infant's swings.
 """
 
 from collections.abc import Callable
@@ -35,12 +36,17 @@ _BREATHING_PER_MIN = 15
 
 _UNREADABLE = ("disconnection", "obstruction", "flow_sensor_fault", "signal_lost")
 _INJECTED = (*_UNREADABLE, "circuit_water")
-# A baseline is the mean of up to half an hour without injected faults, and needs two minutes.
-_BASELINE_S = (120, 1800)
+_SWINGING = ("low_ventilation", "high_ventilation", "asynchrony_surge")
+# A baseline is the median minute of up to half an hour without injected faults, and needs two minutes. Ordinary swings
+# reach as far as all but this share of those minutes do.
+_BASELINE_S, _UNUSUAL_SHARE = (120, 1800), 0.1
+_BY_ITSELF = "by itself"
+_ONLY_CAUSES = {"large_leak": "leak", "high_ventilation": "softening"}
 
 # `due`: must be raised. `consequence`: true, but part of another episode. The last two may be raised or not.
 DUE, CONSEQUENCE, JUST_MET, NEARLY_MET = "due", "consequence", "just met", "nearly met"
 
+# From the length of a window to a value for the window that starts at each second.
 Level = Callable[[int], np.ndarray]
 
 
@@ -53,11 +59,14 @@ class Stretch:
     from_s: float
     start_s: float
     end_s: float
-    cause: str = "by itself"
+    cause: str = _BY_ITSELF
 
 
-def true_stretches(sim: Simulation, breaths: pd.DataFrame) -> list[Stretch]:
-    """All true and borderline stretches of a newborn's recording. `breaths` is `sim.breaths`."""
+def true_stretches(sim: Simulation, breaths: pd.DataFrame, well: Simulation | None = None) -> list[Stretch]:
+    """All true and borderline stretches of a newborn's recording.
+
+    `breaths` is `sim.breaths`. `well` is the same infant, with the same swings of drive, but without the faults.
+    """
     injected = [
         Stretch(e.label, DUE, e.start / RATE_HZ, e.start / RATE_HZ, e.end / RATE_HZ, e.cause)
         for e in sim.episodes
@@ -65,11 +74,16 @@ def true_stretches(sim: Simulation, breaths: pd.DataFrame) -> list[Stretch]:
     ]
     seconds = len(sim.flow) // RATE_HZ
     readable = ~_covered([fault for fault in injected if fault.label in _UNREADABLE], seconds)
-    found = _apnoeas(sim)
-    for label, level in _levels(sim, breaths, readable, ~_covered(injected, seconds)).items():
-        found += _trend(label, level, readable, [int(fault.start_s) for fault in injected])
-    stretches = [fault for fault in injected if fault.label in _INJECTED] + [_blame(s, injected) for s in found]
-    return _one_per_cause(stretches, injected)
+    calm, steps = ~_covered(injected, seconds), [int(fault.start_s) for fault in injected]
+    measures = _measures(sim, breaths, readable)
+    unharmed = _measures(well, well.breaths, np.ones(seconds, bool)) if well else None
+    found = _apnoeas(sim) + _trend("large_leak", measures["leak"], None, readable, steps)
+    for label in _SWINGING:
+        found += _trend(label, *_changes(label, measures, unharmed, calm), readable, steps)
+    blamed = [_blame(stretch, injected) for stretch in found]
+    stretches = [fault for fault in injected if fault.label in _INJECTED]
+    stretches += [stretch for stretch in blamed if stretch.label not in _SWINGING or stretch.cause != _BY_ITSELF]
+    return [_demote(stretch) for stretch in _one_per_cause(stretches, injected)]
 
 
 def _covered(stretches: list[Stretch], seconds: int) -> np.ndarray:
@@ -86,8 +100,7 @@ def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
     return above / np.where(below > 0, below, np.nan)
 
 
-def _levels(sim: Simulation, breaths: pd.DataFrame, readable: np.ndarray, calm: np.ndarray) -> dict[str, Level]:
-    """Per trend, a function from a window's length to the level over the window that starts at each second."""
+def _measures(sim: Simulation, breaths: pd.DataFrame, readable: np.ndarray) -> dict[str, Level]:
     seconds = len(readable)
 
     def per_second(values: np.ndarray) -> np.ndarray:
@@ -99,11 +112,6 @@ def _levels(sim: Simulation, breaths: pd.DataFrame, readable: np.ndarray, calm: 
     def over(above: np.ndarray, below: np.ndarray, window: int) -> np.ndarray:
         return _ratio(_ahead(above * readable, window), _ahead(below * readable, window))
 
-    def usual(above: np.ndarray, below: np.ndarray) -> np.ndarray:
-        sums = [np.cumsum(values * calm) for values in (above, below, np.ones(seconds))]
-        above, below, known_s = (s - np.pad(s, (_BASELINE_S[1], 0))[:seconds] for s in sums)
-        return _ratio(above, below * (known_s >= _BASELINE_S[0]))
-
     # Gas that a catheter takes is no leak.
     suction = paint(
         np.array([(e.start, e.end) for e in sim.episodes if e.cause == "suction"], int).reshape(-1, 2), len(sim.flow)
@@ -112,21 +120,46 @@ def _levels(sim: Simulation, breaths: pd.DataFrame, readable: np.ndarray, calm: 
     inflow, outflow = (per_second(np.maximum(sign * flow, 0)) for sign in (1, -1))
     moved, time = per_second(np.abs(sim.physics.lung_flow)), np.ones(seconds)
     cycles = counted(np.ones(len(breaths)))
-    flagged = [counted(breaths[list(labels)].to_numpy().any(axis=1)) for labels in (INTERACTIONS, TRIGGER_FAULTS)]
+    interacting, faulty = (counted(breaths[list(of)].to_numpy().any(axis=1)) for of in (INTERACTIONS, TRIGGER_FAULTS))
     return {
-        "large_leak": lambda window: 1 - over(outflow, inflow, window),
-        "low_ventilation": lambda window: 1 - _ratio(over(moved, time, window), usual(moved, time)),
-        "high_ventilation": lambda window: _ratio(over(moved, time, window), usual(moved, time)) - 1,
-        "asynchrony_surge": lambda window: np.fmax(*(over(f, cycles, window) - usual(f, cycles) for f in flagged)),
+        "leak": lambda window: 1 - over(outflow, inflow, window),
+        "volume": lambda window: over(moved, time, window),
+        "interacting": lambda window: over(interacting, cycles, window),
+        "faulty": lambda window: over(faulty, cycles, window),
     }
 
 
-def _trend(label: str, level: Level, readable: np.ndarray, steps: list[int]) -> list[Stretch]:
+def _changes(
+    label: str, measures: dict[str, Level], unharmed: dict[str, Level] | None, calm: np.ndarray
+) -> tuple[Level, np.ndarray]:
+    """A trend's change from the baseline; and where that is outside the ordinary swings, and the fault's doing."""
+    names = ("interacting", "faulty") if label == "asynchrony_surge" else ("volume",)
+
+    def change(now: np.ndarray, before: np.ndarray) -> np.ndarray:
+        if label == "asynchrony_surge":
+            return now - before
+        return (_ratio(now, before) - 1) * (-1 if label == "low_ventilation" else 1)
+
+    usual, unusual = {}, np.zeros(len(calm), bool)
+    for name in names:
+        minutes = pd.Series(np.where(_ahead(calm, 60) == 60, measures[name](60), np.nan)).shift(60)
+        past = minutes.rolling(_BASELINE_S[1], min_periods=_BASELINE_S[0] - 60)
+        edge = past.quantile(_UNUSUAL_SHARE if label == "low_ventilation" else 1 - _UNUSUAL_SHARE).to_numpy()
+        usual[name], now = past.median().to_numpy(), measures[name](DEADLINE_S[label])
+        caused = change(now, unharmed[name](DEADLINE_S[label])) >= LEVELS[label] if unharmed else True
+        unusual |= (change(now, edge) >= MARGIN) & caused
+    return lambda window: np.fmax.reduce([change(measures[name](window), usual[name]) for name in names]), unusual
+
+
+def _trend(
+    label: str, level: Level, unusual: np.ndarray | None, readable: np.ndarray, steps: list[int]
+) -> list[Stretch]:
     """A trend's condition is met where each third of its deadline is at the level, and clearly so a margin beyond."""
     whole = DEADLINE_S[label]
     third = whole // 3
     at_level = level(third) >= LEVELS[label]
     met = (_ahead(readable, whole) == whole) & at_level & np.roll(at_level, -third) & np.roll(at_level, -2 * third)
+    met &= True if unusual is None else unusual
     clear = met & (level(whole) >= LEVELS[label] + MARGIN)
     near = np.flatnonzero(level(2 * third) >= LEVELS[label] - MARGIN)
     stretches = []
@@ -170,6 +203,12 @@ def _blame(stretch: Stretch, injected: list[Stretch]) -> Stretch:
     return stretch
 
 
+def _demote(stretch: Stretch) -> Stretch:
+    """A leak that only smaller breaths lift over its level, or ventilation that own breathing lifts, is no fault."""
+    demoted = stretch.status == DUE and stretch.cause != _ONLY_CAUSES.get(stretch.label, stretch.cause)
+    return replace(stretch, status=JUST_MET) if demoted else stretch
+
+
 def _one_per_cause(stretches: list[Stretch], injected: list[Stretch]) -> list[Stretch]:
     """Of conditions that begin together, one is due: the one that was injected, or else the first of `ALARMS`."""
     intended = {(fault.cause, fault.label) for fault in injected}
@@ -179,7 +218,7 @@ def _one_per_cause(stretches: list[Stretch], injected: list[Stretch]) -> list[St
             other.status == DUE
             and other.label != stretch.label
             and _during(stretch, other)
-            and (stretch.cause == other.cause != "by itself" or stretch.start_s < other.start_s + 90)
+            and (stretch.cause == other.cause != _BY_ITSELF or stretch.start_s < other.start_s + 90)
             for other in kept
         )
         unintended = (stretch.cause, stretch.label) not in intended

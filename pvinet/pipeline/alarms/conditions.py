@@ -3,6 +3,7 @@
 Either can raise an alarm. The signs need no mark; a mark counts only where the signal makes it possible.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,11 +31,19 @@ _LEAK_MARK_SHARE = 0.25
 _GAP_MEMORY_S = 120.0
 _GAPS_TO_APNOEA = 5.0
 _WATCHED_AT_LEAST_S = 15.0
+# Efforts that grow weak in sleep slip from the detector's sight one by one, whereas an apnoea stops them. So silence is
+# in doubt if the rate over the last seconds (for newborns) had dwindled to a share of that over the last minutes; or if
+# more than a share of those went by in gaps that are longer than the pauses of periodic breathing.
+_LATELY_S, _EARLIER_S, _DWINDLED_SHARE = 10.0, 180.0, 0.7
+_LONGEST_PAUSE_S, _PATCHY_SHARE = 12.0, 0.08
 # An apnoea is over at this many efforts in a row, each within `_EFFORTS_APART_S` of the last.
 _EFFORTS_TO_RESUME = 3
 _EFFORTS_APART_S = 10.0
 # Oscillation is ventilation, not water, once there has been no inflation for this long (in newborns).
 _STEADY_S = 4.0
+# From 72 inflations a minute on (the numbers are per tick), their edges and ringing are themselves a row of quick turns
+# of pressure, up to this many each. From 120 on, the network takes them for water too.
+_QUICK_INFLATIONS, _TURNS_OF_EDGES, _NO_PAUSES = 0.6, 8.0, 1.0
 # An inflation that ends when flow falls is cut short by a blocked tube, and leaves only a brief nudge of pressure.
 # A nudge reaches this far above the mean of its tick, and further than pressure dips below that.
 _NUDGE_MBAR = {"neonatal": 0.12, "adult": 1.0}
@@ -43,10 +52,13 @@ _NUDGES = 2
 
 
 class _Limits(NamedTuple):
+    marks_late_s: float
     ripple_break_s: float
     steady_s: float
     nudge_mbar: float
+    lately_s: float
     apnoea_s: float
+    faded_s: float
     no_breath_s: float
     breathing_per_min: float
 
@@ -56,6 +68,7 @@ _STATE = np.dtype(
         *((name, np.float64, len(CONDITIONS)) for name in ("mark_share", "marked_s")),
         *((name, np.float64) for name in ("missing_s", "smooth_s", "effort_s", "judged_s", "gap_s", "watched_s")),
         *((name, np.float64) for name in ("in_a_row", "unread_s", "apnoeic", "nudges", "nudged")),
+        *((name, np.float64) for name in ("rate_lately", "rate_earlier", "earlier_s", "patchy")),
     ]
 )
 
@@ -66,10 +79,13 @@ class Conditions:
     def __init__(self, settings: Sections, population: str) -> None:
         apnoea = settings["apnoea"]
         self._limits = _Limits(
+            c.DETECTOR_DELAY_S[population],
             settings["circuit_water"]["break_s"],
             _STEADY_S * TEMPO[population],
             _NUDGE_MBAR[population],
+            _LATELY_S * TEMPO[population],
             apnoea["wait_s"],
+            max(apnoea["faded_s"], apnoea["wait_s"]),
             apnoea["no_breath_s"],
             apnoea["breathing_per_min"],
         )
@@ -113,7 +129,7 @@ def _weigh(
             nudged_s = _nudged_s(ticks[k], sign, limits, state)
             quality[k] = _weigh_faults(sign, shares, marked_s, nudged_s, oscillating, limits, out)
             if quality[k] != FAULTY:
-                _weigh_water(ticks[k], marked_s, oscillating, limits, state, out)
+                _weigh_water(ticks[k], sign, marked_s, oscillating, limits, state, out)
         unread = quality[k] != READABLE or marks[k] & ARTEFACT > 0
         _weigh_apnoea(ticks[k, t.END_S], sign, tallies[k], unread, limits, state, out)
         if quality[k] == OSCILLATING:
@@ -124,7 +140,7 @@ def _weigh(
 def _nudged_s(tick: np.ndarray, sign: Any, limits: _Limits, state: Any) -> float:
     """For how long flow has stood still although the ventilator keeps starting inflations."""
     above, below = tick[t.PRESSURE_HIGH] - tick[t.PRESSURE], tick[t.PRESSURE] - tick[t.PRESSURE_LOW]
-    nudged = above > max(limits.nudge_mbar, _NUDGE_SKEW * below) and not tick[t.RIPPLES]
+    nudged = above > max(limits.nudge_mbar, _NUDGE_SKEW * below) and not tick[t.FLOW_RIPPLES] + tick[t.PRESSURE_RIPPLES]
     state["nudges"] = state["nudges"] + (nudged and not state["nudged"]) if sign["still_s"] > TICK_S else 0.0
     state["nudged"] = nudged
     return sign["still_s"] if state["nudges"] >= _NUDGES else 0.0
@@ -140,10 +156,14 @@ def _weigh_faults(
     limits: _Limits,
     out: np.ndarray,
 ) -> int:
-    out[m.DISCONNECTION] = max(sign["lost_s"], min(marked_s[m.DISCONNECTION], sign["sagging_s"]))
-    if out[m.DISCONNECTION]:
+    lost_s = max(sign["lost_s"], min(marked_s[m.DISCONNECTION], sign["sagging_s"]))
+    if lost_s or sign["pouring_s"]:
+        out[m.DISCONNECTION] = max(DOUBTFUL if sign["excused"] else lost_s, sign["pouring_s"] or DOUBTFUL)
         return FAULTY
-    marked = 0.0 if sign["stuck_s"] or oscillating else min(marked_s[m.OBSTRUCTION], sign["weak_s"])
+    out[m.DISCONNECTION] = ABSENT
+    marked = 0.0
+    if marked_s[m.OBSTRUCTION] and not sign["stuck_s"] and not oscillating:
+        marked = min(marked_s[m.OBSTRUCTION] + limits.marks_late_s, sign["weak_s"])
     blocked = max(sign["blocked_s"], 0.0 if sign["stuck_s"] or sign["offset_s"] else nudged_s)
     out[m.OBSTRUCTION] = max(blocked, marked if sign["uninflated_s"] < marked else 0.0)
 
@@ -165,9 +185,11 @@ def _weigh_faults(
 
 @subroutine
 def _weigh_water(
-    tick: np.ndarray, marked_s: np.ndarray, oscillating: bool, limits: _Limits, state: Any, out: np.ndarray
+    tick: np.ndarray, sign: Any, marked_s: np.ndarray, oscillating: bool, limits: _Limits, state: Any, out: np.ndarray
 ) -> None:
-    rippling = tick[t.RIPPLES] > 0 or marked_s[m.CIRCUIT_WATER] > 0
+    edges = _TURNS_OF_EDGES * sign["inflations"] if sign["inflations"] > _QUICK_INFLATIONS else 0.0
+    hinted = tick[t.PRESSURE_RIPPLES] > edges or (marked_s[m.CIRCUIT_WATER] > 0 and sign["inflations"] < _NO_PAUSES)
+    rippling = tick[t.FLOW_RIPPLES] > 0 or hinted
     state["smooth_s"] = 0.0 if rippling else state["smooth_s"] + TICK_S
     if oscillating or state["smooth_s"] > limits.ripple_break_s:
         out[m.CIRCUIT_WATER] = ABSENT
@@ -176,7 +198,13 @@ def _weigh_water(
 
 
 @subroutine
-def _learn_gap(gap_s: float, efforts: int, state: Any) -> None:
+def _learn_gap(gap_s: float, efforts: float, limits: _Limits, state: Any) -> None:
+    read_s = max(gap_s - state["unread_s"], 0.01)
+    state["earlier_s"] = min(state["earlier_s"] + read_s, _EARLIER_S)
+    weight, rate = min(read_s / state["earlier_s"], 1.0), efforts / read_s
+    state["rate_lately"] += (1 - math.exp(-read_s / limits.lately_s)) * (rate - state["rate_lately"])
+    state["rate_earlier"] += weight * (rate - state["rate_earlier"])
+    state["patchy"] += weight * ((read_s > _LONGEST_PAUSE_S) - state["patchy"]) + NOT_QUITE_ZERO
     state["watched_s"] = min(state["watched_s"] + gap_s, _GAP_MEMORY_S)
     weight = min(gap_s / max(state["watched_s"], TICK_S), 1.0)
     state["gap_s"] += weight * (min(gap_s / efforts, 2 * _EFFORTS_APART_S) - state["gap_s"])
@@ -193,7 +221,7 @@ def _weigh_apnoea(
         gap_s = effort_s - state["effort_s"]
         # Ripples can pass for efforts, and one apnoea must not make the next look usual.
         if 2 * state["unread_s"] < gap_s and out[m.CIRCUIT_WATER] == ABSENT and not state["apnoeic"]:
-            _learn_gap(gap_s, tally[c.EFFORTS], state)
+            _learn_gap(gap_s, tally[c.EFFORTS], limits, state)
         state["in_a_row"] = tally[c.EFFORTS] + state["in_a_row"] * (gap_s < _EFFORTS_APART_S)
         state["effort_s"], state["unread_s"] = effort_s, 0.0
         state["apnoeic"] *= state["in_a_row"] < _EFFORTS_TO_RESUME
@@ -201,7 +229,8 @@ def _weigh_apnoea(
     seen_s = now_s if sign["weak_s"] >= now_s - state["judged_s"] else state["judged_s"]
     silent_s = seen_s - state["effort_s"]
     was_breathing = state["watched_s"] >= _WATCHED_AT_LEAST_S and state["gap_s"] * limits.breathing_per_min <= 60
-    unusual = silent_s >= max(limits.apnoea_s, _GAPS_TO_APNOEA * state["gap_s"])
+    faded = state["rate_lately"] < _DWINDLED_SHARE * state["rate_earlier"] or state["patchy"] > _PATCHY_SHARE
+    unusual = silent_s >= max(limits.faded_s if faded else limits.apnoea_s, _GAPS_TO_APNOEA * state["gap_s"])
     if was_breathing and unusual and state["unread_s"] < silent_s / 2 and not unread:
         state["apnoeic"], out[m.APNOEA] = 1.0, now_s - state["effort_s"]
     else:

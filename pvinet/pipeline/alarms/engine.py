@@ -1,9 +1,10 @@
-"""From marks and breaths to alarm episodes.
+"""From samples, marks and breaths to alarm episodes.
 
     samples -> ticks -> signs of faults -> evidence (conditions, trends) -> state machine -> rows with their reasons
 
 Everything happens at the end of a half-second tick, on a grid that starts with the recording. So the rows do not depend
-on how the signal is cut into pieces.
+on how the signal is cut into pieces. A tick is judged by its own samples, and by what the detector had found a fixed
+delay earlier: the signal's signs do not wait for the detector.
 """
 
 import math
@@ -24,9 +25,6 @@ from rulebased.faults import FaultFinder, FaultLimits
 from rulebased.labels import RATE_HZ
 from rulebased.ticks import END_S, TICK, Ticker, empty_ticks
 
-# Samples reach the alarms with their marks, at most this late. Missing samples wait for no detector.
-DETECTOR_DELAY_S = {"neonatal": 0.8, "adult": 2.4}
-
 
 class _Episode(NamedTuple):
     start_s: float
@@ -42,7 +40,9 @@ class AlarmEngine:
 
     def __init__(self, settings: AlarmSettings, population: str, start: int) -> None:
         self._settings, self._population = settings[population], population
-        self._first_s = start / RATE_HZ
+        self._delay = round(tallies.DETECTOR_DELAY_S[population] * RATE_HZ)
+        # Per label, the time before which no episode may start.
+        self._free_s = dict.fromkeys(machine.LABELS, start / RATE_HZ)
         self._machine = machine.Machine(self._settings)
         self._sounding: dict[int, _Episode] = {}
         self._none = empty_table(ALARM_COLUMNS)
@@ -53,11 +53,10 @@ class AlarmEngine:
         self._forget()
         self._move_to(start)
 
-    def push(self, piece: Piece) -> Table:
-        """Take in the next marked samples, with the breaths and efforts that they made known."""
-        _, pressure, flow, marks = piece.marked
+    def push(self, pressure: np.ndarray, flow: np.ndarray, piece: Piece) -> Table:
+        """Take in the next samples, and the marks, breaths and efforts that they made known."""
         self._gap_start = None if len(flow) else self._gap_start
-        return self._table(self._take(pressure, flow, marks, piece))
+        return self._table(self._take(pressure, flow, piece.marked.marks, piece))
 
     def skip(self, samples: int) -> Table:
         """Pass over missing samples. Only the start of a long gap costs any time."""
@@ -92,60 +91,55 @@ class AlarmEngine:
     def _move_to(self, sample: int) -> None:
         """Open the tick that holds this sample. What comes before it there is missing."""
         self._tick_start = sample - sample % TICK
-        self._pressure, self._flow, self._marks = _missing(sample % TICK)
-        self._tally = np.zeros((1, tallies.COLUMNS), np.int64)
+        self._pressure, self._flow, _ = _missing(sample % TICK)
+        self._marks = np.zeros(sample % TICK + self._delay, MARK_TYPE)
+        self._tally = np.zeros((0, tallies.COLUMNS))
 
     def _take_missing(self, samples: int) -> list[_Episode]:
         head = min(samples, -len(self._flow) % TICK)
-        ended = self._take(*_missing(head))
-        count, tail = divmod(samples - head, TICK)
-        if count:
-            ticks, counts = empty_ticks(self._tick_start, count), self._tallies(count)
-            ended += self._judge(ticks, np.zeros(count, np.int64), counts)
-        return ended + self._take(*_missing(tail))
+        return self._take(*_missing(head)) + self._take(*_missing(samples - head), blank=True)
 
     def _take(
-        self, pressure: np.ndarray, flow: np.ndarray, marks: np.ndarray, piece: "Piece | None" = None
+        self, pressure: np.ndarray, flow: np.ndarray, marks: np.ndarray, piece: Piece | None = None, blank: bool = False
     ) -> list[_Episode]:
+        """Judge the ticks that have both their samples and their marks. If `blank`, none of them holds a sample."""
         pressure, flow = np.concatenate([self._pressure, pressure]), np.concatenate([self._flow, flow])
         marks = np.concatenate([self._marks, marks])
-        whole = len(flow) - len(flow) % TICK
+        count = min(len(flow), len(marks)) // TICK
+        whole = count * TICK
         self._pressure, self._flow, self._marks = pressure[whole:].copy(), flow[whole:].copy(), marks[whole:].copy()
-        counts = self._tallies(whole // TICK)
+        counts = self._tally
+        if len(counts) <= len(marks) // TICK:
+            counts = np.zeros((len(marks) // TICK + 1, tallies.COLUMNS))
+            counts[: len(self._tally)] = self._tally
         if piece:
-            tallies.tally(piece, self._tick_start // TICK, counts)
-        if not whole:
+            tallies.tally(piece, self._tick_start - self._delay, counts)
+        self._tally = counts[count:].copy() if count else counts
+        if not count:
             return []
         self._faint.push(self._tick_start, pressure[:whole], flow[:whole])
-        ticks = self._ticker.push(self._tick_start, pressure[:whole], flow[:whole])
-        return self._judge(ticks, tallies.prevailing_marks(marks), counts)
-
-    def _tallies(self, ticks: int) -> np.ndarray:
-        """Tallies for some whole ticks and for the one that will then be open."""
-        if not ticks:
-            return self._tally
-        counts = np.zeros((ticks + 1, tallies.COLUMNS), np.int64)
-        counts[0] = self._tally[0]
-        return counts
+        start, self._tick_start = self._tick_start, self._tick_start + whole
+        ticks = empty_ticks(start, count) if blank else self._ticker.push(start, pressure[:whole], flow[:whole])
+        return self._judge(ticks, tallies.prevailing_marks(marks[:whole]), counts)
 
     def _judge(self, ticks: np.ndarray, marks: np.ndarray, counts: np.ndarray) -> list[_Episode]:
-        self._tick_start, self._tally = self._tick_start + len(ticks) * TICK, counts[-1:].copy()
         signs = self._faults.push(ticks)
         evidence, quality = self._conditions.push(ticks, signs, marks, counts)
         readings, latest, innocent = self._trends.push(ticks, marks, counts, quality, evidence)
         ended = []
         for k, alarm, change, start_s in self._machine.push(ticks[:, END_S].copy(), evidence, innocent):
             now_s = float(ticks[k, END_S])
-            if change == machine.RAISED:
-                moment = Moment(evidence[k, alarm], ticks[k], signs[k], readings[latest[k]])
-                self._raise(alarm, max(float(start_s), self._first_s), now_s, moment)
+            if change == machine.ENDED:
+                ended += [self._ended(alarm, now_s)] if alarm in self._sounding else []
             else:
-                ended.append(self._ended(alarm, now_s))
+                recurring_s = self._settings[machine.LABELS[alarm]]["recurring_s"] if change == machine.RECURRED else 0
+                moment = Moment(evidence[k, alarm], recurring_s, ticks[k], signs[k], readings[latest[k]])
+                ended += self._raise(alarm, float(start_s), now_s, moment)
         return ended
 
-    def _raise(self, alarm: int, start_s: float, now_s: float, moment: Moment) -> None:
+    def _raise(self, alarm: int, start_s: float, now_s: float, moment: Moment) -> list[_Episode]:
+        """Begin an episode. It takes over from any other with its label, as apnoea without inflations does."""
         label = machine.LABELS[alarm]
-        raised_s = now_s + (0 if alarm == machine.SIGNAL_LOST else DETECTOR_DELAY_S[self._population])
         priority = "high" if alarm == machine.NO_BREATH else self._settings[label]["priority"]
         why = reason(alarm, moment if alarm in TRENDS else moment._replace(held_s=now_s - start_s))
         if alarm == machine.OBSTRUCTION and (faint := self._faint.until(now_s)) is not None:
@@ -154,7 +148,10 @@ class AlarmEngine:
                 priority = self._settings[label]["priority"]
             else:
                 why = f"{why} {PERHAPS_WRONG_UNIT}"
-        self._sounding[alarm] = _Episode(round(start_s, 2), round(raised_s, 2), math.nan, label, priority, why)
+        ended = [self._ended(other, start_s) for other, episode in [*self._sounding.items()] if episode.label == label]
+        start_s = max(start_s, self._free_s[label])
+        self._sounding[alarm] = _Episode(round(start_s, 2), round(now_s, 2), math.nan, label, priority, why)
+        return ended
 
     def _end(self, alarms: list[int], now_s: float) -> list[_Episode]:
         for alarm in alarms:
@@ -163,7 +160,8 @@ class AlarmEngine:
 
     def _ended(self, alarm: int, now_s: float) -> _Episode:
         episode = self._sounding.pop(alarm)
-        return episode._replace(end_s=max(round(now_s, 2), episode.raised_s))
+        self._free_s[episode.label] = end_s = max(round(now_s, 2), episode.raised_s)
+        return episode._replace(end_s=end_s)
 
     def _table(self, episodes: list[_Episode]) -> Table:
         if not episodes:

@@ -5,6 +5,7 @@
                           +--> explained by another alarm: stays pending until that one has been over for wait_s
 
 Evidence between the levels that raise and clear an alarm is `DOUBTFUL`, and changes nothing: that is the hysteresis.
+An alarm whose condition comes back within `recurring_s` of its last episode takes that long to clear, not `clear_s`.
 """
 
 from collections.abc import Mapping
@@ -37,7 +38,7 @@ COUNT = len(LABELS)
 ABSENT, DOUBTFUL = 0.0, -1.0
 
 QUIET, PENDING, SOUNDING = range(3)
-RAISED, ENDED = range(2)
+RAISED, RECURRED, ENDED = range(3)
 
 _TRENDS = (LOW_VENTILATION, HIGH_VENTILATION, ASYNCHRONY_SURGE)
 # What else each cause brings about.
@@ -58,8 +59,9 @@ _EXPLAINS = np.array([[other in _CONSEQUENCES.get(cause, ()) for other in range(
 _BLINDING = np.isin(np.arange(COUNT), (DISCONNECTION, OBSTRUCTION, FLOW_SENSOR_FAULT, NO_BREATH))
 _TOGETHER_S = 90.0
 
-# `cause_s` and `sounded_s` are the start of the latest episode and the last time that it sounded.
-_STATE = np.dtype([("stage", np.int64), *((name, float) for name in ("start_s", "absent_s", "cause_s", "sounded_s"))])
+# `cause_s` and `sounded_s` are the start of the latest episode and the last time that its condition had not cleared.
+_TIMES = ("start_s", "absent_s", "clear_s", "cause_s", "sounded_s", "ended_s")
+_STATE = np.dtype([("stage", np.int64), *((name, float) for name in _TIMES)])
 
 
 class Machine:
@@ -71,15 +73,16 @@ class Machine:
         waits[NO_BREATH] = settings["apnoea"]["no_breath_s"]
         self._wait_s = np.where([section["enabled"] for section in sections], waits, np.inf)
         self._clear_s = np.array([section["clear_s"] for section in sections])
+        self._recurring_s = np.array([section.get("recurring_s", 0.0) for section in sections])
         self._states = np.zeros(COUNT, _STATE)
-        self._states["sounded_s"] = -np.inf
+        self._states["sounded_s"] = self._states["ended_s"] = -np.inf
 
     def push(self, end_s: np.ndarray, evidence: np.ndarray, innocent: np.ndarray) -> list[tuple[int, int, int, float]]:
-        """Take in ticks by alarms of evidence. Returns (tick, alarm, RAISED or ENDED, when its condition began).
+        """Take in ticks by alarms of evidence. Returns (tick, alarm, change, when its condition began).
 
         `innocent` has, per tick, a bit for each alarm that is itself more consequence than cause, and explains nothing.
         """
-        return _run(evidence, end_s, innocent, self._wait_s, self._clear_s, self._states)
+        return _run(evidence, end_s, innocent, self._wait_s, self._clear_s, self._recurring_s, self._states)
 
     def reset(self, alarm: int) -> None:
         self._states["stage"][alarm] = QUIET
@@ -92,6 +95,7 @@ def _run(
     innocent: np.ndarray,
     wait_s: np.ndarray,
     clear_s: np.ndarray,
+    recurring_s: np.ndarray,
     states: np.ndarray,
 ) -> list[tuple[int, int, int, float]]:
     changes = []
@@ -100,10 +104,11 @@ def _run(
         for alarm in range(COUNT):
             state, held_s = states[alarm], evidence[k, alarm]
             if state["stage"] == SOUNDING:
-                state["sounded_s"] = now_s
+                if state["absent_s"] < clear_s[alarm]:
+                    state["sounded_s"] = now_s
                 state["absent_s"] = 0.0 if held_s > 0 else state["absent_s"] + TICK_S * (held_s == ABSENT)
-                if state["absent_s"] >= clear_s[alarm]:
-                    state["stage"] = QUIET
+                if state["absent_s"] >= state["clear_s"]:
+                    state["stage"], state["ended_s"] = QUIET, now_s
                     changes.append((k, alarm, ENDED, state["start_s"]))
             elif held_s == ABSENT:
                 state["stage"] = QUIET
@@ -115,7 +120,11 @@ def _run(
                 if state["start_s"] <= since_s and not _is_explained(alarm, since_s, innocent[k], states):
                     state["stage"], state["absent_s"] = SOUNDING, 0.0
                     state["cause_s"], state["sounded_s"] = state["start_s"], now_s
-                    changes.append((k, alarm, RAISED, state["start_s"]))
+                    if alarm == NO_BREATH:
+                        states[APNOEA]["stage"] = QUIET
+                    again = recurring_s[alarm] > max(state["start_s"] - state["ended_s"], clear_s[alarm])
+                    state["clear_s"] = recurring_s[alarm] if again else clear_s[alarm]
+                    changes.append((k, alarm, RECURRED if again else RAISED, state["start_s"]))
     return changes
 
 

@@ -1,41 +1,51 @@
 """Why an alarm sounds, in plain words and with the numbers that it rests on."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from pvinet.pipeline.alarms import causes
 from pvinet.pipeline.alarms import machine as m
+from pvinet.pipeline.alarms import measures as q
 from pvinet.pipeline.alarms import trends as r
+from pvinet.pipeline.alarms.baseline import USUAL
 from rulebased import ticks as t
-
-# A ratio to the baseline that is large enough to be named as a cause.
-_CLEARLY = 1.15
 
 
 class Moment(NamedTuple):
     """What was known at the tick that raised an alarm."""
 
     held_s: float
+    recurring_s: float  # 0 unless the condition has come back soon after its last episode
     tick: np.ndarray
     signs: Any  # a record of `rulebased.faults.SIGNS`
     reading: np.ndarray  # see `pvinet.alarms.trends`
 
 
 def reason(alarm: int, moment: Moment) -> str:
-    """One or two sentences: what was measured, then the likely cause."""
-    return _REASONS[alarm](moment)
+    """What was measured, then the likely cause."""
+    again = f" It keeps coming back, so the alarm stays on until it has been gone for {moment.recurring_s:.0f} s."
+    return _REASONS[alarm](moment) + (again if moment.recurring_s else "")
 
 
-def _usually(value: float, unit: str, name: str = "") -> str:
-    return f" ({name}usually {value:.1f} {unit})" if value > 0 else ""
+def _usually(value: float, unit: str, name: str = "", digits: int = 1) -> str:
+    return f" ({name}usually {value:.{digits}f} {unit})" if round(value, digits) > 0 else ""
 
 
 def _disconnection(now: Moment) -> str:
-    usual = _usually(now.signs["usual_peep"], "mbar", "PEEP is ")
-    return (
-        f"Pressure lost for {now.held_s:.0f} s: {round(now.tick[t.PRESSURE], 1) + 0.0:.1f} mbar{usual}. "
-        "Likely cause: the circuit has come apart or the tube is out."
-    )
+    signs, cause = now.signs, "Likely cause: the circuit has come apart or the tube is out."
+    if signs["pouring_s"] and not signs["lost_s"]:
+        return (
+            f"Pressure lost for {now.held_s:.0f} s: it reaches {now.tick[t.PRESSURE_HIGH]:.1f} mbar"
+            f"{_usually(signs['usual_peak'], 'mbar')} while {now.tick[t.INFLOW]:.1f} L/min pour out. {cause}"
+        )
+    lowest = round(now.tick[t.PRESSURE if signs["oscillating_s"] else t.PRESSURE_LOW], 1) + 0.0
+    if signs["usual_peep"] > lowest + 1:
+        level = f"{lowest:.1f} mbar{_usually(signs['usual_peep'], 'mbar', 'PEEP is ')}"
+    else:
+        level = f"it reaches {max(now.tick[t.PRESSURE_HIGH], 0):.1f} mbar{_usually(signs['usual_peak'], 'mbar')}"
+    return f"Pressure lost for {now.held_s:.0f} s: {level}. {cause}"
 
 
 def _obstruction(now: Moment) -> str:
@@ -61,17 +71,17 @@ def _flow_sensor_fault(now: Moment) -> str:
 
 
 def _large_leak(now: Moment) -> str:
-    usual = now.reading[r.USUAL]
-    before = f" (usually {max(r.leak(usual), 0):.0%})" if usual[r.TICKS] else ""
+    usual = r.known_of(r.LEAK, now.reading)[USUAL, q.LEAK]
+    before = "" if math.isnan(usual) else f" (usually {max(usual, 0):.0%})"
     return (
-        f"Leak is {r.leak(now.reading[r.LEAK]):.0%} over the last {now.held_s:.0f} s{before}. "
+        f"Leak is {now.reading[r.LEAK, q.LEAK]:.0%} over the last {now.held_s:.0f} s{before}. "
         "Likely cause: gas escapes around the tube, which may have moved or be too small."
     )
 
 
 def _circuit_water(now: Moment) -> str:
     return (
-        f"Flow and pressure have rippled for {now.held_s:.0f} s. "
+        f"Flow or pressure has rippled for {now.held_s:.0f} s. "
         "Likely cause: water or secretions in the circuit or the tube."
     )
 
@@ -81,82 +91,87 @@ def _signal_lost(now: Moment) -> str:
 
 
 def _apnoea(now: Moment) -> str:
-    usual = now.reading[r.USUAL]
-    before = f" (usually {_per_min(usual, r.EFFORTS):.0f} a minute)" if usual[r.TICKS] else ""
-    return f"No breathing effort for {now.held_s:.0f} s{before}. The ventilator is still inflating."
+    before = _usually(r.known_of(r.LOW, now.reading)[USUAL, q.EFFORT_RATE], "a minute", digits=0)
+    idle_s = now.signs["uninflated_s"]
+    ventilator = "is still inflating" if 2 * idle_s < now.held_s else f"has not inflated for {idle_s:.0f} s"
+    return f"No breathing effort for {now.held_s:.0f} s{before}. The ventilator {ventilator}."
 
 
 def _no_breath(now: Moment) -> str:
     return f"No breath and no inflation for {now.held_s:.0f} s. Likely cause: apnoea without backup ventilation."
 
 
-def _per_min(sums: np.ndarray, column: int) -> float:
-    return 60 * sums[column] / max(sums[r.TICKS] * t.TICK_S, 1)
+def _numbers(measures: np.ndarray, stiffness: int = q.ELASTANCE) -> dict[str, float]:
+    """Measures in the units that clinicians know."""
+    volume, rate, pressure, elastance, resistance = np.exp(
+        measures[[q.VOLUME, q.RATE, q.INFLATING, stiffness, q.RESISTANCE]]
+    )
+    return {
+        **{"volume": volume, "rate": rate, "tidal": 1000 * volume / rate, "pressure": pressure},
+        **{"compliance": 1 / elastance, "resistance": resistance, "leak": max(measures[q.LEAK], 0)},
+        **{"imposed": measures[q.IMPOSED_RATE], "efforts": measures[q.EFFORT_RATE]},
+        **{"failed": measures[q.FAILED], "worked": measures[q.WORKED], "faulty": measures[q.TRIGGER_FAULTY]},
+    }
 
 
-def _ratio(sums: np.ndarray, usual: np.ndarray, column: int) -> float:
-    return _per_min(sums, column) / _per_min(usual, column) if usual[column] else 1.0
+_COMPLIANCE = "compliance is {now[compliance]:.2f} mL/mbar (usually {usual[compliance]:.2f})"
+_INFLATIONS = "inflations of {now[pressure]:.1f} mbar (usually {usual[pressure]:.1f})"
+_FAILED = "efforts fail to trigger in {now[failed]:.0%} of breaths (usually {usual[failed]:.0%})"
+_WORKED = "expiratory work in {now[worked]:.0%} of breaths (usually {usual[worked]:.0%})"
+_CAUSES = {
+    causes.PRESSURE_LIMIT: f"stiffer lungs or splinting, as {_COMPLIANCE}, with the pressure limit reached at "
+    + _INFLATIONS,
+    causes.SPLINTING: f"splinting or stiffer lungs, as {_COMPLIANCE}, with {_WORKED}",
+    causes.STIFFER: f"stiffer lungs or splinting, as {_COMPLIANCE}",
+    causes.NARROWER: "a narrowed tube or airway, as resistance is {now[resistance]:.0f} mbar s/L "
+    "(usually {usual[resistance]:.0f})",
+    causes.LESS_PRESSURE: f"less pressure, with {_INFLATIONS}",
+    causes.UNTRIGGERED: _FAILED,
+    causes.LEAKING: "a leak of {now[leak]:.0%} (usually {usual[leak]:.0%})",
+    causes.SLOWER: "slower breathing or a lower set rate",
+    causes.SMALLER: "smaller breaths, of {now[tidal]:.1f} mL (usually {usual[tidal]:.1f})",
+    causes.SOFTER: f"softer lungs, as {_COMPLIANCE}",
+    causes.MORE_PRESSURE: f"more pressure, with {_INFLATIONS}",
+    causes.IMPOSED: "a higher set rate or false triggers, as {now[imposed]:.0f} inflations a minute "
+    "(usually {usual[imposed]:.0f}) follow no effort",
+    causes.PASSIVE: "a change of settings, as the patient makes only {now[efforts]:.0f} efforts a minute",
+}
 
 
-def _ventilation(now: Moment, sums: np.ndarray, cause: str) -> str:
-    usual = now.reading[r.USUAL]
-    volume, usual_volume = r.ventilation_l_per_min(sums), r.ventilation_l_per_min(usual)
-    change = volume / max(usual_volume, 1e-3) - 1
-    return (
+def _ventilation(moment: Moment, trend: int) -> str:
+    measures, known = moment.reading[trend], r.known_of(trend, moment.reading)
+    now, usual = (_numbers(row, causes.stiffness(measures, known)) for row in (measures, known[USUAL]))
+    change = now["volume"] / usual["volume"] - 1
+    measured = (
         f"Minute volume is {abs(change):.0%} {'above' if change > 0 else 'below'} baseline over the last "
-        f"{now.held_s:.0f} s: {volume:.2f} L/min (usually {usual_volume:.2f}) at {_per_min(sums, r.BREATHS):.0f} "
-        f"breaths a minute (usually {_per_min(usual, r.BREATHS):.0f}). Likely cause: {cause}."
+        f"{moment.held_s:.0f} s: {now['volume']:.2f} L/min (usually {usual['volume']:.2f})"
+    )
+    if math.isnan(now["rate"] + usual["rate"]):
+        return f"{measured}. Too few breaths could be read to tell why."
+    cause = _CAUSES[(causes.of_fall if trend == r.LOW else causes.of_rise)(measures, known)]
+    return (
+        f"{measured} at {now['rate']:.0f} breaths a minute (usually {usual['rate']:.0f}). "
+        f"Likely cause: {cause.format(now=now, usual=usual)}."
     )
 
 
-def _low_ventilation(now: Moment) -> str:
-    sums, usual = now.reading[r.LOW], now.reading[r.USUAL]
-    pressure = _ratio(sums, usual, r.INFLATING)
-    swing = f"{sums[r.INFLATING] / sums[r.TICKS]:.0f} mbar (usually {usual[r.INFLATING] / usual[r.TICKS]:.0f})"
-    if r.share(sums, r.FAILED) - r.share(usual, r.FAILED) > r.MANY_MORE and r.is_by_rate(sums, usual):
-        cause = "efforts fail to trigger the ventilator"
-    elif r.is_by_rate(sums, usual):
-        cause = "slower breathing or a lower set rate"
-    elif r.leak(sums) - r.leak(usual) > r.MANY_MORE and _ratio(sums, usual, r.INFLOW) > 1 / _CLEARLY:
-        cause = f"a leak of {r.leak(sums):.0%}"
-    elif pressure < 1 / _CLEARLY:
-        cause = f"less inflating pressure, {swing}"
-    elif r.share(sums, r.WORKED) - r.share(usual, r.WORKED) > r.MANY_MORE:
-        cause = f"splinting, with expiratory work in {r.share(sums, r.WORKED):.0%} of breaths"
-    elif pressure > _CLEARLY:
-        cause = f"stiffer lungs or splinting, with the pressure limit reached at inflations of {swing}"
-    else:
-        cause = "stiffer lungs, splinting or weaker efforts, as the same pressure moves less gas"
-    return _ventilation(now, sums, cause)
-
-
-def _high_ventilation(now: Moment) -> str:
-    sums, usual = now.reading[r.HIGH], now.reading[r.USUAL]
-    if r.is_by_rate(sums, usual):
-        own = _ratio(sums, usual, r.EFFORTS) > _CLEARLY
-        cause = "faster breathing" if own else "more inflations, from false triggers or a higher set rate"
-    elif _ratio(sums, usual, r.INFLATING) > _CLEARLY:
-        cause = "larger breaths from more inflating pressure"
-    else:
-        cause = "larger breaths from stronger efforts or softer lungs"
-    return _ventilation(now, sums, cause)
-
-
-def _asynchrony_surge(now: Moment) -> str:
-    sums, usual = now.reading[r.SURGE], now.reading[r.USUAL_INTERACTIONS]
-    rise = {column: r.share(sums, column) - r.share(usual, column) for column in range(r.INTERACTING, r.WORKED + 1)}
-    column = max((r.TRIGGER_FAULTY, r.INTERACTING), key=rise.__getitem__)
-    if 2 * rise[r.FAILED] > rise[column]:
-        cause = "efforts fail to trigger; check the trigger's sensitivity"
-    elif 2 * rise[r.TRIGGER_FAULTY] > rise[column]:
-        cause = "inflations start out of step with efforts; check the trigger"
-    elif 2 * rise[r.WORKED] > rise[column]:
-        cause = "more expiratory work, as in discomfort"
+def _asynchrony_surge(moment: Moment) -> str:
+    measures, known = moment.reading[r.SURGE], r.known_of(r.SURGE, moment.reading)
+    rise = {which: causes.rise(which, measures, known) for which in range(q.INTERACTING, q.WORKED + 1)}
+    which = max((q.TRIGGER_FAULTY, q.INTERACTING), key=rise.__getitem__)
+    if 2 * rise[q.FAILED] > rise[which]:
+        cause = f"{_FAILED}; check the trigger's sensitivity"
+    elif 2 * rise[q.TRIGGER_FAULTY] > rise[which]:
+        share = "" if which == q.TRIGGER_FAULTY else " in {now[faulty]:.0%} of breaths (usually {usual[faulty]:.0%})"
+        cause = f"inflations start out of step with efforts{share}; check the trigger"
+    elif 2 * rise[q.WORKED] > rise[which]:
+        cause = f"{_WORKED}, as in discomfort"
     else:
         cause = "inflations do not match efforts in length or strength"
     return (
-        f"{'Trigger faults' if column == r.TRIGGER_FAULTY else 'Interactions'} in {r.share(sums, column):.0%} of "
-        f"breaths over the last {now.held_s:.0f} s (usually {r.share(usual, column):.0%}). Likely cause: {cause}."
+        f"{'Trigger faults' if which == q.TRIGGER_FAULTY else 'Interactions'} in {measures[which]:.0%} of breaths "
+        f"over the last {moment.held_s:.0f} s (usually {known[USUAL, which]:.0%}). "
+        f"Likely cause: {cause.format(now=_numbers(measures), usual=_numbers(known[USUAL]))}."
     )
 
 
@@ -168,8 +183,8 @@ _REASONS = {
     m.CIRCUIT_WATER: _circuit_water,
     m.SIGNAL_LOST: _signal_lost,
     m.APNOEA: _apnoea,
-    m.LOW_VENTILATION: _low_ventilation,
-    m.HIGH_VENTILATION: _high_ventilation,
+    m.LOW_VENTILATION: lambda moment: _ventilation(moment, r.LOW),
+    m.HIGH_VENTILATION: lambda moment: _ventilation(moment, r.HIGH),
     m.ASYNCHRONY_SURGE: _asynchrony_surge,
     m.NO_BREATH: _no_breath,
 }

@@ -1,5 +1,7 @@
 """What the detector found, counted by the tick in which it became known."""
 
+import math
+
 import numpy as np
 
 from pvinet.pipeline.piece import Piece
@@ -8,48 +10,86 @@ from rulebased.kernels import kernel
 from rulebased.labels import INTERACTIONS, RATE_HZ, TRIGGER_FAULTS
 from rulebased.ticks import TICK
 
-# Columns of a tally. The first two are the latest sample of their kind, or 0; the others are counts.
-JUDGED_UNTIL, EFFORT_UNTIL, EFFORTS, BREATHS, INTERACTING, TRIGGER_FAULTY, FAILED, WORKED = range(8)
-COLUMNS = WORKED + 1
+# The detector's marks and findings are at most this late. Alarms use them exactly this late, whatever the chunks.
+DETECTOR_DELAY_S = {"neonatal": 0.8, "adult": 2.4}
+
+# Columns of a tally. The first two are the latest sample of their kind, or 0; the others are counts and sums.
+(
+    JUDGED_UNTIL,
+    EFFORT_UNTIL,
+    EFFORTS,
+    CYCLES,
+    BREATHS,  # cycles that are not artefact; all that follows is of these
+    INTERACTING,
+    TRIGGER_FAULTY,
+    FAILED,
+    WORKED,
+    IMPOSED,  # inflations that the patient did not ask for: backup ones and false triggers
+    INFLATIONS,
+    INFLATING,  # their peak pressure above PEEP
+    STRENGTH,  # peak muscle pressure, of all breaths
+    FITTED,  # breaths with mechanics, and the logarithms of those
+    ELASTANCE,
+    RESISTANCE,
+) = range(16)
+COLUMNS = RESISTANCE + 1
 
 _COUNTED_MARKS = np.array([cycles.ARTEFACT, cycles.HFOV, *cycles.CONDITION_MARKS.values()], np.int64)
-_TRIGGER_FAULTS, _ARTEFACT_ROW = len(TRIGGER_FAULTS), len(INTERACTIONS)
-_FAILED_ROW, _WORKED_ROW = INTERACTIONS.index("failed_trigger"), INTERACTIONS.index("expiratory_work")
+_NUMBERS = ("end_s", "pip_mbar", "peep_mbar", "effort_peak_mbar", "elastance_mbar_per_ml", "resistance_mbar_s_per_l")
+_ROWS = (*INTERACTIONS, "artefact", *_NUMBERS)
+_ARTEFACT, _END_S, _PIP, _PEEP, _STRENGTH, _ELASTANCE, _RESISTANCE = range(len(INTERACTIONS), len(_ROWS))
+_BACKUP, _UNASSISTED = len(_ROWS), len(_ROWS) + 1
+_FAILED, _FALSE, _WORKED = map(_ROWS.index, ("failed_trigger", "false_trigger", "expiratory_work"))
+_TRIGGER_FAULTS = len(TRIGGER_FAULTS)
+# Without its tube, a lung's resistance can come out as next to nothing.
+_LEAST_RESISTANCE = 2.0
 
 
-def tally(piece: Piece, first_tick: int, tallies: np.ndarray) -> None:
-    """Add a piece's breaths and efforts to the tallies of the ticks from `first_tick` on."""
+def tally(piece: Piece, first: int, tallies: np.ndarray) -> None:
+    """Add a piece's breaths and efforts to the tallies, whose first tick takes what was known at sample `first`."""
     if piece.efforts is not None and len(piece.efforts):
-        _add_efforts(piece.efforts, first_tick, tallies)
+        _add_efforts(piece.efforts, first, tallies)
     if piece.breaths is not None and piece.breaths_known_at is not None and len(piece.breaths_known_at):
-        flags = np.array([piece.breaths[name] for name in (*INTERACTIONS, "artefact")])
-        _add_breaths(piece.breaths_known_at, np.ascontiguousarray(piece.breaths["end_s"]), flags, first_tick, tallies)
+        kind = piece.breaths["kind"]
+        rows = np.array([*(piece.breaths[name] for name in _ROWS), kind == "backup", kind == "unassisted"], float)
+        _add_breaths(piece.breaths_known_at, rows, first, tallies)
 
 
 @kernel
-def _add_efforts(efforts: np.ndarray, first_tick: int, tallies: np.ndarray) -> None:
+def _add_efforts(efforts: np.ndarray, first: int, tallies: np.ndarray) -> None:
     for k in range(len(efforts)):
-        row = efforts[k, 2] // TICK - first_tick
+        row = (efforts[k, 2] - first) // TICK
         tallies[row, EFFORT_UNTIL] = efforts[k, 1]
         tallies[row, EFFORTS] += 1
 
 
 @kernel
-def _add_breaths(known_at: np.ndarray, end_s: np.ndarray, flags: np.ndarray, first: int, tallies: np.ndarray) -> None:
+def _add_breaths(known_at: np.ndarray, rows: np.ndarray, first: int, tallies: np.ndarray) -> None:
     for k in range(len(known_at)):
-        row = known_at[k] // TICK - first
-        tallies[row, JUDGED_UNTIL] = round(end_s[k] * RATE_HZ)
-        if flags[_ARTEFACT_ROW, k]:
+        tick = tallies[(known_at[k] - first) // TICK]
+        tick[JUDGED_UNTIL] = round(rows[_END_S, k] * RATE_HZ)
+        tick[CYCLES] += 1
+        if rows[_ARTEFACT, k]:
             continue
-        interacting = faulty = 0
-        for label in range(_ARTEFACT_ROW):
-            interacting |= flags[label, k]
-            faulty |= flags[label, k] if label < _TRIGGER_FAULTS else 0
-        tallies[row, BREATHS] += 1
-        tallies[row, INTERACTING] += interacting
-        tallies[row, TRIGGER_FAULTY] += faulty
-        tallies[row, FAILED] += flags[_FAILED_ROW, k]
-        tallies[row, WORKED] += flags[_WORKED_ROW, k]
+        interacting = faulty = 0.0
+        for label in range(_ARTEFACT):
+            interacting = max(interacting, rows[label, k])
+            faulty = interacting if label < _TRIGGER_FAULTS else faulty
+        tick[BREATHS] += 1
+        tick[INTERACTING] += interacting
+        tick[TRIGGER_FAULTY] += faulty
+        tick[FAILED] += rows[_FAILED, k]
+        tick[WORKED] += rows[_WORKED, k]
+        tick[IMPOSED] += max(rows[_BACKUP, k], rows[_FALSE, k])
+        if not rows[_UNASSISTED, k] and rows[_PIP, k] > rows[_PEEP, k]:
+            tick[INFLATIONS] += 1
+            tick[INFLATING] += rows[_PIP, k] - rows[_PEEP, k]
+        if rows[_STRENGTH, k] > 0:
+            tick[STRENGTH] += rows[_STRENGTH, k]
+        if rows[_ELASTANCE, k] > 0 and not math.isnan(rows[_RESISTANCE, k]):
+            tick[FITTED] += 1
+            tick[ELASTANCE] += math.log(rows[_ELASTANCE, k])
+            tick[RESISTANCE] += math.log(max(rows[_RESISTANCE, k], _LEAST_RESISTANCE))
 
 
 @kernel

@@ -2,46 +2,33 @@
 
 Ticks are added up into blocks. An alarm looks at its last `wait_s` of blocks, and a change counts only if each third
 of them shows it, so that one long pause or a suction is not a sustained change. A block joins the baseline only after
-it has been looked at for the last time, and never if an alarm's condition covered it.
+it has been looked at for the last time, and not if a fault covered it, until that has settled.
+A change must also lie outside the patient's own swings, or have a cause that does.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from pvinet.pipeline.alarms import baseline as b
+from pvinet.pipeline.alarms import causes
 from pvinet.pipeline.alarms import machine as m
-from pvinet.pipeline.alarms import tallies as c
+from pvinet.pipeline.alarms import measures as q
+from pvinet.pipeline.alarms.baseline import HIGHEST, LOWEST, STEP, USUAL, Baseline
+from pvinet.pipeline.alarms.causes import rise
 from pvinet.pipeline.alarms.conditions import OSCILLATING, READABLE
 from pvinet.pipeline.alarms.machine import ABSENT, DOUBTFUL
+from pvinet.pipeline.alarms.measures import TICKS
 from pvinet.pipeline.alarms.settings import Sections
-from rulebased import ticks as t
-from rulebased.cycles import CONDITION_MARKS
 from rulebased.kernels import kernel, subroutine
 from rulebased.ticks import TICK_S
 
-# Columns of a block: sums over its readable ticks, and all 0 if it is of no use.
-(
-    TICKS,
-    INFLOW,
-    OUTFLOW,
-    LUNG_INFLOW,
-    LUNG_OUTFLOW,
-    PRESSURE,
-    INFLATING,  # the block's swing of pressure, times its ticks
-    LEAK_MARKS,
-    EFFORTS,
-    BREATHS,
-    INTERACTING,
-    TRIGGER_FAULTY,
-    FAILED,
-    WORKED,
-) = range(14)
-_COLUMNS = WORKED + 1
-
-# Each trend's row among the limits and in a reading; two more rows of a reading hold the baselines.
+# Each trend's row among the limits and in a reading. A reading's rows hold the measures behind each trend's latest
+# evidence, then what is known of ventilation and of interactions, which are learnt at different ages.
 TRENDS = (m.LARGE_LEAK, m.LOW_VENTILATION, m.HIGH_VENTILATION, m.ASYNCHRONY_SURGE)
-LEAK, LOW, HIGH, SURGE, USUAL, USUAL_INTERACTIONS = range(6)
+LEAK, LOW, HIGH, SURGE = range(4)
+_VENTILATION, _INTERACTIONS = len(TRENDS), len(TRENDS) + b.ROWS
 
 _BLOCK_S = {"neonatal": 5.0, "adult": 10.0}
 # Flow without the leak should balance. Where it is this far out, suction or a sudden leak makes it meaningless.
@@ -50,19 +37,21 @@ _UNBALANCED_SHARE = 0.5
 _FEWEST_BREATHS = 30
 # Each third must show this much of the change that raises an alarm.
 _THIRD_SHARE = np.array([0.9, 0.67, 0.67, 0.67])
-# A rise in a share of breaths or of volume that is large enough to be taken for a cause.
-MANY_MORE = 0.2
-# An opening wanders by less than this factor.
-_GROWN = 1.75
-_LEAK_MARK = CONDITION_MARKS["large_leak"]
-_SPOILING = (m.LARGE_LEAK, m.CIRCUIT_WATER, m.APNOEA, m.NO_BREATH, *TRENDS[1:])
+# A recording may begin with minutes of crying. Until the baseline has this many spells, calming down is no alarm.
+_SPELLS_FOR_A_RHYTHM = 9
+# An old leak takes a larger share whenever breaths are small. It is reported once if it is usually over its
+# limit, and otherwise only this far beyond it. This far under the level that clears it, it has been mended.
+_OLD_LEAK_MARGIN = 0.15
 
 
 class _Limits(NamedTuple):
     block_ticks: int
-    shortest_ticks: float
-    memory_ticks: float
+    settle_blocks: int
+    memory_blocks: int
+    swings: float
     forget_s: float
+    levels: np.ndarray  # at which each trend is raised and cleared
+    third_blocks: np.ndarray
 
 
 class _Memory(NamedTuple):
@@ -71,17 +60,20 @@ class _Memory(NamedTuple):
     state: np.ndarray
     blocks: np.ndarray  # a ring; the block being filled is number `state["count"]`
     spoiled: np.ndarray
-    reading: np.ndarray  # the sums behind each trend's latest evidence, then the baselines
-    levels: np.ndarray  # each trend's latest evidence
-    thirds: np.ndarray
+    reading: np.ndarray
+    evidence: np.ndarray  # each trend's latest
+    shown: np.ndarray  # for how many blocks each trend's condition has gone on
+    sums: np.ndarray  # of the three thirds, the newest first, and of all three
+    thirds: np.ndarray  # their measures
+    ventilation: Baseline
+    interactions: Baseline
 
 
+# `former` is the usual minute volume before a lower one took its place, and counts until block `former_until`.
 _STATE = np.dtype(
     [
-        ("count", np.int64),
-        ("filled", np.int64),
-        ("innocent", np.int64),
-        *((name, float) for name in ("low", "high", "hfov_s")),
+        *((name, np.int64) for name in ("count", "filled", "innocent", "former_until", "leak_reported")),
+        *((name, float) for name in ("hfov_s", "former")),
     ]
 )
 
@@ -93,15 +85,23 @@ class Trends:
         block_s, baseline = _BLOCK_S[population], settings["baseline"]
         sections = [settings[m.LABELS[alarm]] for alarm in TRENDS]
         raising = ("leak_percent", "change_percent", "change_percent", "rise_percent")
-        self._levels = (
-            np.array([(s[name], s["clear_percent"]) for s, name in zip(sections, raising, strict=True)]) / 100
+        self._limits = limits = _Limits(
+            round(block_s / TICK_S),
+            math.ceil(max(baseline["settle_s"], baseline["shortest_s"] + b.SPELL_S) / block_s),
+            math.ceil(baseline["memory_s"] / block_s),
+            baseline["swings"],
+            baseline["forget_after_s"],
+            np.array([(s[name], s["clear_percent"]) for s, name in zip(sections, raising, strict=True)]) / 100,
+            np.array([math.ceil(section["wait_s"] / block_s / 3) for section in sections]),
         )
-        self._third_blocks = np.array([math.ceil(section["wait_s"] / block_s / 3) for section in sections])
-        ticks = (baseline["shortest_s"] / TICK_S, max(baseline["memory_s"], 2 * baseline["shortest_s"]) / TICK_S)
-        self._limits = _Limits(round(block_s / TICK_S), *ticks, baseline["forget_after_s"])
-        ring = 3 * int(self._third_blocks.max()) + 2
-        arrays = ((ring, _COLUMNS), ring, (USUAL_INTERACTIONS + 1, _COLUMNS), len(TRENDS), (3, _COLUMNS))
-        self._memory = _Memory(np.zeros(1, _STATE), *(np.zeros(shape) for shape in arrays))
+        ring = 3 * int(limits.third_blocks.max()) + limits.settle_blocks + 2
+        reading = np.full((_INTERACTIONS + b.ROWS, q.MEASURES), np.nan)
+        self._memory = _Memory(
+            *(np.zeros(1, _STATE), np.zeros((ring, q.COLUMNS)), np.zeros(ring), reading),
+            *(np.zeros(len(TRENDS)), np.zeros(len(TRENDS)), np.zeros((4, q.COLUMNS)), np.zeros((3, q.MEASURES))),
+            b.new_baseline(baseline["shortest_s"], baseline["memory_s"], known_of(LOW, reading)),
+            b.new_baseline(baseline["shortest_s"], baseline["memory_s"], known_of(SURGE, reading)),
+        )
 
     def push(
         self, ticks: np.ndarray, marks: np.ndarray, tallies: np.ndarray, quality: np.ndarray, evidence: np.ndarray
@@ -109,57 +109,15 @@ class Trends:
         """Fill in the trends' evidence. Returns readings, and per tick its reading and the machine's `innocent`."""
         readings = np.empty((len(ticks) // self._limits.block_ticks + 2, *self._memory.reading.shape))
         readings[0], latest = self._memory.reading, np.empty((2, len(ticks)), np.int64)
-        inputs = (ticks, marks, tallies, quality)
-        _follow(*inputs, self._limits, self._levels, self._third_blocks, self._memory, evidence, readings, latest)
+        _follow(ticks, marks, tallies, quality, self._limits, self._memory, evidence, readings, latest)
         return readings, latest[0], latest[1]
 
 
 @subroutine
-def leak(sums: np.ndarray) -> float:
-    """The share of the gas that went in and did not come back."""
-    return 1 - sums[OUTFLOW] / sums[INFLOW] if sums[INFLOW] > 0 else 0.0
-
-
-@subroutine
-def ventilation_l_per_min(sums: np.ndarray) -> float:
-    """Minute volume, without the leak."""
-    return (sums[LUNG_INFLOW] + sums[LUNG_OUTFLOW]) / 2 / max(sums[TICKS], 1.0)
-
-
-@subroutine
-def share(sums: np.ndarray, column: int) -> float:
-    """The share of breaths that a column counts."""
-    return sums[column] / sums[BREATHS] if sums[BREATHS] > 0 else 0.0
-
-
-@subroutine
-def is_by_rate(sums: np.ndarray, usual: np.ndarray) -> bool:
-    """Whether rate has changed by more than tidal volume, in the direction of minute volume."""
-    if not sums[TICKS] or not usual[BREATHS]:
-        return False
-    rate = sums[BREATHS] / sums[TICKS] * usual[TICKS] / usual[BREATHS]
-    volume = 1 + _change(HIGH, sums, usual)
-    return bool((rate * rate < volume) == (volume < 1))
-
-
-@subroutine
-def do_triggers_fail(sums: np.ndarray, usual: np.ndarray) -> bool:
-    """Whether clearly more breaths have a trigger fault."""
-    return share(sums, TRIGGER_FAULTY) - share(usual, TRIGGER_FAULTY) > MANY_MORE
-
-
-@subroutine
-def _has_leak_grown(sums: np.ndarray, usual: np.ndarray) -> bool:
-    """Whether clearly more gas is lost per mbar."""
-    lost, usually_lost = sums[INFLOW] - sums[OUTFLOW], usual[INFLOW] - usual[OUTFLOW]
-    return bool(lost * usual[PRESSURE] > _GROWN * usually_lost * sums[PRESSURE])
-
-
-@subroutine
-def _is_only_smaller_breaths(thirds: np.ndarray, usual: np.ndarray, levels: np.ndarray) -> bool:
-    """The same opening takes a larger share of less ventilation. Then that is the cause, and has its own alarm."""
-    fallen = max(_change(LOW, thirds[0], usual), _change(LOW, thirds[1], usual)) >= levels[LOW, 1]
-    return bool(usual[TICKS] > 0 and fallen and not _has_leak_grown(thirds[0], usual))
+def known_of(trend: int, reading: np.ndarray) -> np.ndarray:
+    """The rows of a reading that hold the baseline of a trend."""
+    first = _INTERACTIONS if trend == SURGE else _VENTILATION
+    return reading[first : first + b.ROWS]
 
 
 @kernel
@@ -169,24 +127,24 @@ def _follow(
     tallies: np.ndarray,
     quality: np.ndarray,
     limits: _Limits,
-    levels: np.ndarray,
-    third_blocks: np.ndarray,
     memory: _Memory,
     evidence: np.ndarray,
     readings: np.ndarray,
     latest: np.ndarray,
 ) -> None:
-    state, blocks, found, made = memory.state[0], memory.blocks, memory.levels, 0
+    state, blocks, found, reading, made = memory.state[0], memory.blocks, memory.evidence, memory.reading, 0
     for k in range(len(ticks)):
         if quality[k] == READABLE:
-            _add(ticks[k], marks[k], tallies[k], state, blocks[state["count"] % len(blocks)])
+            q.add_tick(ticks[k], marks[k], tallies[k], blocks[state["count"] % len(blocks)])
             state["hfov_s"] = 0.0
         state["hfov_s"] += TICK_S * (quality[k] == OSCILLATING)
         state["filled"] += 1
         if state["filled"] == limits.block_ticks:
-            _end_block(limits, levels, third_blocks, memory, evidence[k])
+            _end_block(limits, memory, evidence[k])
             made += 1
-            _copy(memory.reading, readings[made])
+            for row in range(len(reading)):
+                for which in range(q.MEASURES):
+                    readings[made, row, which] = reading[row, which]
         latest[0, k], latest[1, k] = made, state["innocent"]
         for trend in range(len(TRENDS)):
             if quality[k] == READABLE:
@@ -196,123 +154,164 @@ def _follow(
 
 
 @subroutine
-def _copy(source: np.ndarray, target: np.ndarray) -> None:
-    # Numba compiles loops in a fraction of the time that it needs for operations on whole arrays.
-    for row in range(len(source)):
-        for column in range(_COLUMNS):
-            target[row, column] = source[row, column]
-
-
-@subroutine
-def _add(tick: np.ndarray, mark: int, tally: np.ndarray, state: Any, block: np.ndarray) -> None:
-    state["low"] = min(state["low"], tick[t.PRESSURE_LOW]) if block[TICKS] else tick[t.PRESSURE_LOW]
-    state["high"] = max(state["high"], tick[t.PRESSURE_HIGH]) if block[TICKS] else tick[t.PRESSURE_HIGH]
-    block[TICKS] += 1
-    block[PRESSURE] += tick[t.PRESSURE]
-    block[INFLATING] = block[TICKS] * (state["high"] - state["low"])
-    block[LEAK_MARKS] += mark & _LEAK_MARK > 0
-    for offset in range(LUNG_OUTFLOW - INFLOW + 1):
-        block[INFLOW + offset] += tick[t.INFLOW + offset]
-    for offset in range(WORKED - EFFORTS + 1):
-        block[EFFORTS + offset] += tally[c.EFFORTS + offset]
-
-
-@subroutine
-def _end_block(limits: _Limits, levels: np.ndarray, third_blocks: np.ndarray, memory: _Memory, now: np.ndarray) -> None:
+def _end_block(limits: _Limits, memory: _Memory, now: np.ndarray) -> None:
     state, blocks, spoiled, reading = memory.state[0], memory.blocks, memory.spoiled, memory.reading
-    count, ring = state["count"], len(blocks)
-    block = blocks[count % ring]
-    gross = 2 * block[TICKS] * max(ventilation_l_per_min(block), ventilation_l_per_min(reading[USUAL]))
-    if (
-        2 * block[TICKS] < limits.block_ticks
-        or abs(block[LUNG_INFLOW] - block[LUNG_OUTFLOW]) > _UNBALANCED_SHARE * gross
-    ):
-        block[:] = 0
-    if state["hfov_s"] > limits.forget_s:
-        reading[USUAL:] = 0
-    for usual, age in (
-        (USUAL, 3 * max(third_blocks[LOW], third_blocks[HIGH])),
-        (USUAL_INTERACTIONS, 3 * third_blocks[SURGE]),
-    ):
+    count, ring, known = state["count"], len(blocks), memory.ventilation.known
+    if not _is_usable(blocks[count % ring], known, limits):
+        blocks[count % ring] = 0
+    for trend in (LOW, SURGE):
+        baseline, age = memory.interactions if trend == SURGE else memory.ventilation, _age(trend, limits)
+        if state["hfov_s"] > limits.forget_s:
+            b.forget(baseline)
         if count >= age and not spoiled[(count - age) % ring]:
-            _learn(blocks[(count - age) % ring], limits, reading[usual])
+            b.learn(blocks[(count - age) % ring], baseline)
     for trend in range(len(TRENDS)):
-        _add_thirds(blocks, count, third_blocks[trend], memory.thirds, reading[trend])
-        memory.levels[trend] = _weigh(trend, memory.thirds, reading, third_blocks[trend], levels[trend], limits)
-        if (
-            trend == LEAK
-            and memory.levels[LEAK] > 0
-            and _is_only_smaller_breaths(memory.thirds, reading[USUAL], levels)
-        ):
-            memory.levels[LEAK] = DOUBTFUL
-    old_leak = not _has_leak_grown(reading[LEAK], reading[USUAL])
-    untriggered = is_by_rate(reading[LOW], reading[USUAL]) or do_triggers_fail(reading[LOW], reading[USUAL])
-    state["innocent"] = old_leak << m.LARGE_LEAK | untriggered << m.LOW_VENTILATION
+        if trend != LEAK and memory.shown[trend] >= limits.settle_blocks:
+            _settle(trend, limits, memory)
+        _measure_thirds(trend, limits.third_blocks[trend], memory)
+        memory.evidence[trend] = found = _weigh(trend, limits, memory)
+        going_on = found > 0 or (found == DOUBTFUL and memory.shown[trend] > 0)
+        memory.shown[trend] = memory.shown[trend] + 1 if going_on else 0
 
-    for alarm in _SPOILING:
-        held_s = now[alarm]
-        for trend in range(len(TRENDS)):
-            held_s = memory.levels[trend] if TRENDS[trend] == alarm else held_s
-        # A patient who has leaked from the first breath on still needs a baseline.
-        if held_s > 0 and not (alarm == m.LARGE_LEAK and old_leak):
-            for age in range(min(math.ceil(held_s / TICK_S / limits.block_ticks), ring)):
-                spoiled[(count - age) % ring] = 1
+    mended = reading[LEAK, q.LEAK] < limits.levels[LEAK, 1] - _OLD_LEAK_MARGIN
+    state["leak_reported"] = memory.evidence[LEAK] > 0 or (state["leak_reported"] and not mended)
+    old_leak = not causes.has_leak_grown(reading[LEAK], known)
+    untriggered = (
+        causes.is_by_rate(reading[LOW], known) or rise(q.TRIGGER_FAULTY, reading[LOW], known) > causes.MANY_MORE
+    )
+    mechanical = causes.is_fall_mechanical(reading[LOW], known)
+    state["innocent"] = old_leak << m.LARGE_LEAK | untriggered << m.LOW_VENTILATION | mechanical << m.APNOEA
+    # A patient who has leaked from the first breath on still needs a baseline. And a deep sleep, once it has been
+    # reported, is one of this patient's swings.
+    faulty_s = max(
+        max(now[m.CIRCUIT_WATER], now[m.APNOEA], now[m.NO_BREATH], memory.evidence[HIGH]),
+        max(memory.evidence[LEAK] * (not old_leak), memory.evidence[LOW] * mechanical),
+    )
+    for age in range(min(math.ceil(faulty_s / TICK_S / limits.block_ticks), ring)):
+        spoiled[(count - age) % ring] = 1
     state["count"], state["filled"] = count + 1, 0
     blocks[(count + 1) % ring] = spoiled[(count + 1) % ring] = 0
 
 
 @subroutine
-def _add_thirds(blocks: np.ndarray, last: int, length: int, thirds: np.ndarray, whole: np.ndarray) -> None:
-    """Add up the three runs of `length` blocks that end with block `last`, the newest first."""
-    thirds[:] = 0
-    row = last % len(blocks)
-    for third in range(3):
-        for _ in range(length):
-            for column in range(_COLUMNS):
-                thirds[third, column] += blocks[row, column]
-            row = row - 1 if row else len(blocks) - 1
-    for column in range(_COLUMNS):
-        whole[column] = thirds[0, column] + thirds[1, column] + thirds[2, column]
+def _is_usable(block: np.ndarray, known: np.ndarray, limits: _Limits) -> bool:
+    gross = block[q.LUNG_INFLOW] + block[q.LUNG_OUTFLOW]
+    if not math.isnan(known[USUAL, q.VOLUME]):
+        gross = max(gross, 2 * block[TICKS] * math.exp(known[USUAL, q.VOLUME]))
+    balanced = abs(block[q.LUNG_INFLOW] - block[q.LUNG_OUTFLOW]) <= _UNBALANCED_SHARE * gross
+    return bool(balanced and 2 * block[TICKS] >= limits.block_ticks)
 
 
 @subroutine
-def _weigh(
-    trend: int, thirds: np.ndarray, reading: np.ndarray, length: int, level: np.ndarray, limits: _Limits
-) -> float:
-    usual, whole = reading[USUAL_INTERACTIONS if trend == SURGE else USUAL], reading[trend]
-    if trend != LEAK and usual[TICKS] < limits.shortest_ticks:
+def _age(trend: int, limits: _Limits) -> int:
+    """How many blocks back the trends that share this one's baseline look."""
+    thirds = limits.third_blocks
+    return int(3 * (thirds[SURGE] if trend == SURGE else max(thirds[LOW], thirds[HIGH])))
+
+
+@subroutine
+def _add_up(blocks: np.ndarray, last: int, length: int, sums: np.ndarray) -> None:
+    for at in range(last - length + 1, last + 1):
+        row = at % len(blocks)
+        for column in range(q.COLUMNS):
+            sums[column] += blocks[row, column]
+
+
+@subroutine
+def _measure_thirds(trend: int, length: int, memory: _Memory) -> None:
+    sums = memory.sums
+    sums[:] = 0
+    for third in range(3):
+        _add_up(memory.blocks, memory.state[0]["count"] - third * length, length, sums[third])
+        q.measure(sums[third], memory.thirds[third])
+    _add_up(sums, 2, 3, sums[3])
+    q.measure(sums[3], memory.reading[trend])
+
+
+@subroutine
+def _settle(trend: int, limits: _Limits, memory: _Memory) -> None:
+    """Make the level that has been reported the baseline, if it is where it has been since."""
+    state, blocks, sums, since = memory.state[0], memory.blocks, memory.sums[0], memory.thirds[0]
+    last = state["count"] - _age(trend, limits)
+    sums[:] = 0
+    _add_up(blocks, last, limits.settle_blocks, sums)
+    q.measure(sums, since)
+    which = q.INTERACTING if trend == SURGE else q.VOLUME
+    readable = 4 * sums[TICKS] >= 3 * limits.settle_blocks * limits.block_ticks
+    if not (readable and abs(memory.reading[trend, which] - since[which]) < limits.levels[trend, 1] / 2):
+        return
+    baseline = memory.interactions if trend == SURGE else memory.ventilation
+    if trend == LOW:
+        usual = baseline.known[USUAL, q.VOLUME]
+        state["former"] = max(usual, state["former"]) if state["count"] < state["former_until"] else usual
+        state["former_until"] = state["count"] + limits.memory_blocks
+    b.forget(baseline)
+    for at in range(last - limits.settle_blocks + 1, last + 1):
+        b.learn(blocks[at % len(blocks)], baseline)
+    memory.spoiled[:] = 0
+
+
+@subroutine
+def _weigh(trend: int, limits: _Limits, memory: _Memory) -> float:
+    known, whole, thirds, sums = known_of(trend, memory.reading), memory.reading[trend], memory.thirds, memory.sums
+    if trend != LEAK and math.isnan(known[USUAL, q.VOLUME]):
         return ABSENT
-    third_ticks = length * limits.block_ticks
-    if 4 * thirds[0, TICKS] < third_ticks or (trend == SURGE and min(whole[BREATHS], usual[BREATHS]) < _FEWEST_BREATHS):
+    level, third_ticks = limits.levels[trend], limits.third_blocks[trend] * limits.block_ticks
+    if 4 * sums[0, TICKS] < third_ticks or (trend == SURGE and sums[3, q.BREATHS] < _FEWEST_BREATHS):
         return DOUBTFUL
-    newest = _change(trend, thirds[0], usual)
     shown = 0
-    while shown < 3 and 4 * thirds[shown, TICKS] >= third_ticks:
-        if _change(trend, thirds[shown], usual) < _THIRD_SHARE[trend] * level[0]:
+    while shown < 3 and 4 * sums[shown, TICKS] >= third_ticks:
+        if not _change(trend, thirds[shown], known) >= _THIRD_SHARE[trend] * level[0]:
             break
         shown += 1
     # The network can tell a leak from suction, which otherwise takes the last third to rule out.
-    if trend == LEAK and shown == 2 and 2 * thirds[1, LEAK_MARKS] > thirds[1, TICKS]:
+    if trend == LEAK and shown == 2 and 2 * sums[1, q.LEAK_MARKS] > sums[1, TICKS]:
         shown = 3
-    if shown == 3 and _change(trend, whole, usual) >= level[0]:
-        return 3 * third_ticks * TICK_S
-    return ABSENT if newest < level[1] else DOUBTFUL
+    if shown == 3 and _change(trend, whole, known) >= level[0] and _deserves_alarm(trend, limits, memory):
+        return float(3 * third_ticks * TICK_S)
+    return DOUBTFUL if _change(trend, thirds[0], known) >= level[1] else ABSENT
 
 
 @subroutine
-def _change(trend: int, sums: np.ndarray, usual: np.ndarray) -> float:
-    """How far some blocks are gone in the direction that a trend's alarm is for."""
+def _change(trend: int, now: np.ndarray, known: np.ndarray) -> float:
+    """How far some measures are gone in the direction that a trend's alarm is for."""
     if trend == LEAK:
-        return leak(sums)
+        return float(now[q.LEAK])
     if trend == SURGE:
-        any_kind = share(sums, INTERACTING) - share(usual, INTERACTING)
-        return max(any_kind, share(sums, TRIGGER_FAULTY) - share(usual, TRIGGER_FAULTY))
-    change = ventilation_l_per_min(sums) / max(ventilation_l_per_min(usual), 1e-3) - 1
+        return max(rise(q.INTERACTING, now, known), rise(q.TRIGGER_FAULTY, now, known))
+    change = math.exp(rise(q.VOLUME, now, known)) - 1
     return change if trend == HIGH else -change
 
 
 @subroutine
-def _learn(block: np.ndarray, limits: _Limits, usual: np.ndarray) -> None:
-    kept = min((limits.memory_ticks - block[TICKS]) / usual[TICKS], 1.0) if usual[TICKS] else 1.0
-    for column in range(_COLUMNS):
-        usual[column] = kept * usual[column] + block[column]
+def _deserves_alarm(trend: int, limits: _Limits, memory: _Memory) -> bool:
+    """Whether a change that is large and sustained is also more than this patient's own breathing does."""
+    state, known, now = memory.state[0], known_of(trend, memory.reading), memory.reading[trend]
+    if trend == LEAK:
+        grown = causes.has_leak_grown(memory.thirds[0], known) and causes.has_leak_grown(memory.thirds[1], known)
+        if memory.shown[LEAK] or grown:
+            return True
+        # The same opening takes a larger share of less ventilation. Then that is the cause, and has its own alarm.
+        fall = max(_change(LOW, memory.thirds[0], known), _change(LOW, memory.thirds[1], known))
+        level = limits.levels[LEAK, 0]
+        chronic = not state["leak_reported"] and not known[USUAL, q.LEAK] < level
+        return bool((chronic or now[q.LEAK] >= level + _OLD_LEAK_MARGIN) and not fall >= limits.levels[LOW, 1])
+    if trend == SURGE:
+        for which in (q.INTERACTING, q.TRIGGER_FAULTY):
+            if rise(which, now, known) >= limits.levels[SURGE, 0] and _steps_outside(which, 1, now, known, limits):
+                return True
+        return False
+    if trend == LOW:
+        if causes.is_own_slowing(now, known) and memory.ventilation.count[0] < _SPELLS_FOR_A_RHYTHM:
+            return causes.is_fall_mechanical(now, known)
+        return causes.is_fall_mechanical(now, known) or _steps_outside(q.VOLUME, -1, now, known, limits)
+    if state["count"] < state["former_until"] and now[q.VOLUME] - state["former"] < math.log1p(limits.levels[HIGH, 0]):
+        return False  # a recovery
+    cause = causes.of_rise(now, known)
+    return cause <= causes.IMPOSED or (cause == causes.PASSIVE and _steps_outside(q.VOLUME, 1, now, known, limits))
+
+
+@subroutine
+def _steps_outside(which: int, direction: int, now: np.ndarray, known: np.ndarray, limits: _Limits) -> bool:
+    edge = known[HIGHEST if direction > 0 else LOWEST, which]
+    return bool(direction * (now[which] - edge) > limits.swings * known[STEP, which])

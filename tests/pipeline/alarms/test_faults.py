@@ -52,6 +52,19 @@ def test_undisturbed_ventilation_raises_nothing(detector):
 
 
 @both_detectors
+@pytest.mark.parametrize("rate", [100, 150])
+def test_quick_inflations_are_not_water(rate, detector):
+    assert alarms_of(ventilate(40, rate=rate, inspiratory_s=24 / rate, tau_s=0.05), detector).empty
+
+
+@both_detectors
+@pytest.mark.parametrize(("effort", "labels"), [(4, []), (0, ["high_ventilation"])])
+def test_a_faster_rate_is_an_alarm_unless_it_is_the_infants_own(effort, labels, detector):
+    signals = np.concatenate([ventilate(180, effort=effort), ventilate(100, rate=80, effort=effort)], axis=1)
+    assert list(alarms_of(signals, detector).label) == labels
+
+
+@both_detectors
 def test_oscillation_is_no_fault_but_can_be_disconnected(detector):
     signals = np.concatenate([ventilate(60), oscillate(120)], axis=1)
     (alarm,) = alarms_of(splice(signals, "open, noise", 140, 160), detector).itertuples()

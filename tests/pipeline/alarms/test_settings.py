@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pandas as pd
 import pytest
 
@@ -27,10 +29,16 @@ def test_a_file_changes_only_what_it_names(written):
     assert load_alarm_settings(written("")) == load_alarm_settings() != expected
 
 
+def test_a_copy_of_the_first_release_s_settings_still_works():
+    stored = Path(__file__).parents[2] / "stored" / "alarms_1.yaml"
+    assert load_alarm_settings(stored)["neonatal"]["obstruction"]["wait_s"] == 4
+    assert list(alarms_of(DISCONNECTED, alarms=stored).label) == ["disconnection"]
+
+
 def test_settings_reach_the_alarms(written):
     (alarm,) = alarms_of(DISCONNECTED, alarms=written("disconnection: {wait_s: 10, priority: low}")).itertuples()
     assert alarm.priority == "low"
-    assert alarm.raised_s == pytest.approx(51, abs=1)
+    assert alarm.raised_s == pytest.approx(50, abs=1)
     assert "disconnection" not in set(alarms_of(DISCONNECTED, alarms=written("disconnection: {enabled: false}")).label)
 
 

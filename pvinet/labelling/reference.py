@@ -17,7 +17,7 @@ from pvinet.pipeline.offline import score_in_memory
 from pvinet.pipeline.population import guess_population
 from pvinet.recording import Channel, Recording
 from rulebased.cycles import TEMPO
-from rulebased.intervals import runs
+from rulebased.intervals import paint, runs
 from rulebased.labels import RATE_HZ
 
 
@@ -30,12 +30,14 @@ class _Signal:
     smoothing_s: float
     onset: float  # above the resting level
     least_peak: float
+    # Whether more than the inspiratory muscles moves it: the heart, the chest wall, the expiratory muscles.
+    restless: bool = False
 
 
-# 0.5 µV is the usual trigger level of Edi. The heart moves oesophageal pressure by up to about 1 mbar.
+# 0.5 µV is the usual trigger level of Edi. The heart and the gullet move oesophageal pressure by up to 2 mbar.
 SIGNALS = {
     "edi": _Signal("diaphragm activity", r"ea?di", 0.03, 0.2, 0.5),
-    "oesophageal": _Signal("oesophageal pressure", r"p_?o?es|o?esoph", 0.05, 0.3, 1.0),
+    "oesophageal": _Signal("oesophageal pressure", r"p_?o?es|o?esoph", 0.05, 0.3, 2.0, restless=True),
     "muscle": _Signal("muscle pressure", r"p_?mus|muscle", 0.012, 0.2, 0.4),
 }
 _MBAR_PER_UNIT = {"kpa": 10.0, "pa": 0.01, "mmhg": 1.333}
@@ -45,6 +47,15 @@ _RESTING_WINDOW_S, _RESTING_PERCENTILE = 6, 20
 _SEPARATE = 0.5
 # Past its last summit, an effort that has lost this share of its peak is falling.
 _FALLING = 0.05
+# In a restless signal, a peak under this share of the highest nearby may as well be expiratory muscles letting go,
+# and one under this many times the least may be the heart.
+_DOUBTFUL_SHARE, _DOUBTFUL_FACTOR = 0.2, 1.5
+# And an effort begins where its slope reaches this share of its steepest: before that, they are letting go.
+_KNEE = 0.12
+# A transducer that zeroes itself reads within the first of 0, and moves by less than the second, for this long.
+_ZEROED_MBAR, _ZEROED_SWING_MBAR, _ZEROED_S = 1.0, 0.15, 0.7
+# A balloon that follows inflations this closely lies in the chest of a patient at rest.
+_PASSIVE_CORRELATION = 0.7
 
 
 def from_reference(
@@ -63,20 +74,30 @@ def from_reference(
     population = options.population if options.population != "auto" else str(guess_population(recording))
     name = _channel_name(recording, kind, channel)
     drive, present = _at_100_hz(recording.channels[name], len(recording.flow))
-    drive = ndimage.gaussian_filter1d(drive, SIGNALS[kind].smoothing_s * TEMPO[population] * RATE_HZ / 2)
+    about, tempo, passive = SIGNALS[kind], TEMPO[population], False
     if kind == "oesophageal":
-        starts_s = score_in_memory(recording, replace(options, population=population)).breaths["start_s"].to_numpy()
-        drive = _chest_wall_recoil(drive, np.nan_to_num(recording.flow), starts_s) - drive
+        present &= ~_zeroed(drive)
+    drive = ndimage.gaussian_filter1d(drive, about.smoothing_s * tempo * RATE_HZ / 2)
+    if kind == "oesophageal":
+        breaths = score_in_memory(recording, replace(options, population=population)).breaths
+        # The lung is not empty where a stacked inflation starts.
+        starts_s = breaths.loc[breaths["stacked_volume_ml"] == 0, "start_s"].to_numpy()
+        recoil = _chest_wall_recoil(drive, np.nan_to_num(recording.flow), starts_s)
+        passive = np.ptp(recoil) > 0 and np.ptp(drive) > 0 and np.corrcoef(recoil, drive)[0, 1] > _PASSIVE_CORRELATION
+        drive = recoil - drive
     elif kind == "muscle" and np.percentile(drive, [1, 99]).sum() < 0:
         drive = -drive
-    efforts = _efforts(drive - _resting_level(drive, TEMPO[population]), SIGNALS[kind], TEMPO[population])
+    drive -= _resting_level(drive, tempo)
+    efforts = _efforts(drive, about, tempo)
+    if about.restless:
+        present &= ~paint(efforts[_are_doubtful(drive, efforts, about, tempo)] + [0, 1], len(drive))
     efforts = efforts[present[efforts].all(axis=1)]
-    if not len(efforts):
+    if not len(efforts) and not passive:
         raise PvinetError(
-            f"Channel {shown(name)} shows no effort. Check that it holds {SIGNALS[kind].title}, or give --channel."
+            f"Channel {shown(name)} shows no effort. Check that it holds {about.title}, or give --channel."
         )
     found = {"effort": efforts / RATE_HZ} | ({} if present.all() else {REVIEWED: runs(present) / RATE_HZ})
-    labelled_by = f"derived by pvinet from {SIGNALS[kind].title} ({name})"
+    labelled_by = f"derived by pvinet from {about.title} ({name})"
     return Labelling(intervals_to_table(found), ("effort",), labelled_by, population)
 
 
@@ -103,6 +124,13 @@ def _at_100_hz(channel: Channel, length: int) -> tuple[np.ndarray, np.ndarray]:
     reach = 2 * round(0.025 * channel.rate_hz) + 1
     known = ndimage.minimum_filter1d(ndimage.maximum_filter1d(known, reach), reach)
     return np.interp(wanted, own, values), (np.interp(wanted, own, known) > 0.5) & (wanted < len(known) + reach)
+
+
+def _zeroed(pressure: np.ndarray) -> np.ndarray:
+    """Where the transducer was open to the air, with the swings into and out of that."""
+    size = round(_ZEROED_S * RATE_HZ)
+    swing = ndimage.maximum_filter1d(pressure, size) - ndimage.minimum_filter1d(pressure, size)
+    return ndimage.maximum_filter1d((swing < _ZEROED_SWING_MBAR) & (np.abs(pressure) < _ZEROED_MBAR), 2 * size)
 
 
 def _chest_wall_recoil(pressure: np.ndarray, flow: np.ndarray, starts_s: np.ndarray) -> np.ndarray:
@@ -145,11 +173,24 @@ def _efforts(drive: np.ndarray, kind: _Signal, tempo: float) -> np.ndarray:
         top = int(piece.argmax())
         resting = np.flatnonzero(piece[:top] <= max(piece[: top + 1].min(), 0) + kind.onset)
         if len(resting):
-            efforts.append((start + resting[-1] + 1, start + _final_fall(piece, top)))
+            onset = _knee(piece, resting[-1], top) if kind.restless else resting[-1]
+            efforts.append((start + onset + 1, start + _final_fall(piece, top)))
     return np.array(efforts, int).reshape(-1, 2)
 
 
+def _knee(piece: np.ndarray, earliest: int, top: int) -> int:
+    rise = piece[earliest : top + 1]
+    return earliest + int(np.argmin(rise - _KNEE * np.diff(rise).max() * np.arange(len(rise))))
+
+
+def _are_doubtful(drive: np.ndarray, efforts: np.ndarray, kind: _Signal, tempo: float) -> np.ndarray:
+    highest = ndimage.maximum_filter1d(drive, round(_RESTING_WINDOW_S * tempo * RATE_HZ))
+    peaks = np.array([drive[start : end + 1].max() for start, end in efforts])
+    return peaks < np.maximum(_DOUBTFUL_SHARE * highest[efforts[:, 1]], _DOUBTFUL_FACTOR * kind.least_peak)
+
+
 def _final_fall(piece: np.ndarray, top: int) -> int:
+    piece = piece[: top + np.append(piece[top:] < _SEPARATE * piece[top], True).argmax()]
     summits, _ = signal.find_peaks(piece[top:], height=_SEPARATE * piece[top], prominence=2 * _FALLING * piece[top])
     last = top + (summits[-1] if len(summits) else 0)
     return int(last + np.flatnonzero(piece[last:] >= piece[last] - _FALLING * piece[top])[-1])

@@ -1,6 +1,7 @@
 """Efforts from reference channels: drawn ones, the simulator's, and those of real lung simulators."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import pvinet
@@ -8,6 +9,7 @@ from pvinet.annotated_set import read_manifest
 from pvinet.errors import PvinetError
 from pvinet.evaluation.matching import match_onsets
 from pvinet.labelling import from_reference
+from training.benchmark.real_lungs import count_overlaps
 from training.simulator import simulate
 from training.simulator.writing import write_recording
 
@@ -69,3 +71,29 @@ def test_real_lung_simulators(reference_data, spans):
     for entry in read_manifest(reference_data / "bench_efforts"):
         found = spans(from_reference(pvinet.read(entry.recording), "muscle").table, "effort")
         assert found[:, 0] == pytest.approx(spans(entry.read_annotations(), "effort")[:, 0], abs=0.05)
+
+
+def test_a_passive_chest_with_a_heartbeat_has_no_effort_and_is_not_refused(ventilated):
+    path = ventilated(**{"Pes [mbar]": lambda t, recoil: 4 + 0.3 * recoil + 0.7 * np.sin(2 * np.pi * 2.3 * t)})
+    labelling = from_reference(pvinet.read(path), "oesophageal")
+    assert labelling.labels == ("effort",)
+    assert "effort" not in set(labelling.table.label)
+
+
+def test_a_transducer_that_zeroes_itself_is_unreviewed(ventilated, spans):
+    def pes(t, recoil):
+        return np.where((t > 7.2) & (t < 8), 0, 6 + 0.2 * recoil - 6 * effort(t) + noise(t))
+
+    table = from_reference(pvinet.read(ventilated(**{"Pes [mbar]": pes})), "oesophageal").table
+    assert spans(table, "effort")[:, 0] == pytest.approx(ONSETS_S, abs=0.05)
+    assert spans(table, "reviewed").ravel() == pytest.approx([0, 7.2, 8, 20], abs=0.4)
+
+
+@pytest.mark.parametrize(("name", "most_false"), [("passive", 0), ("returning", 3), ("vigorous", 2)])
+def test_real_oesophageal_pressure(reference_data, spans, name, most_false):
+    path = reference_data / "oesophageal" / f"{name}.csv"
+    dips = pd.read_csv(path.with_suffix(".dips.csv"), dtype=float).to_numpy()
+    found = spans(from_reference(pvinet.read(path), "oesophageal").table, "effort")
+    _, missed, false = count_overlaps(dips[dips[:, 2] >= 5, :2], dips[dips[:, 2] < 5, :2], found)
+    assert missed <= 1
+    assert false <= most_false

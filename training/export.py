@@ -1,7 +1,7 @@
 """Between the torch network and its ONNX file, in both directions."""
 
-import io
-import warnings
+import base64
+import functools
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +13,21 @@ from onnx import numpy_helper
 from pvinet.errors import PvinetError
 from pvinet.io.writing.files import replacing
 from pvinet.pipeline.cnn import heads
-from pvinet.pipeline.cnn.model import Model, ModelInfo
+from pvinet.pipeline.cnn.model import INT8_KEY, Model, ModelInfo, has_fast_int8
 from rulebased.labels import RATE_HZ
 from training import simulator
-from training.network import DELAY_FRAMES, Memory, Network
+from training.graph import WEIGHT_PREFIX, Graph
+from training.int8 import Int8Graph
+from training.network import DELAY_FRAMES, Network
 
 # Logits reach about 30, and float32 sums differ in their last digits between libraries.
 _TOLERANCE = 2e-3
+# A model goes without int8 if that moves its logits near a decision by more than this, as a root mean square. At an
+# even chance that is 2.5 points of probability.
+_INT8_TOLERANCE, _NEAR_DECISION = 0.1, 3.0
+# The scales of int8 are taken from these patients, one after the other, with many faults and artefacts.
+_COHORTS = ("neonatal", "neonatal+living", "rare+machine_sensor", "vigorous", "adult", "adult_living", "adult_vigorous")
+_PATIENTS, _STEPS_EACH = 28, 150 * heads.STEPS_PER_BLOCK
 
 
 def describe(name: str, labels: tuple[str, ...] = heads.CYCLE_HEADS, **details: Any) -> ModelInfo:
@@ -29,75 +37,85 @@ def describe(name: str, labels: tuple[str, ...] = heads.CYCLE_HEADS, **details: 
     return ModelInfo(name, DELAY_FRAMES, look_ahead_s, list(labels), **details)
 
 
-class _Streaming(torch.nn.Module):
-    def __init__(self, network: Network) -> None:
-        super().__init__()
-        self.network = network
-
-    def forward(self, steps: torch.Tensor, *before: torch.Tensor) -> tuple[torch.Tensor, ...]:
-        memory = Memory(before)
-        return (*self.network(steps, memory), *memory.after)
-
-
 def export(network: Network, info: ModelInfo, path: Path) -> float:
     """Write the model, unless onnxruntime disagrees with torch. Returns their largest difference in a logit."""
-    streaming = _Streaming(network.cpu().eval())
-    steps = torch.zeros(8 * heads.STEPS_PER_BLOCK, len(heads.INPUTS))
-    with torch.no_grad():
-        memory = streaming(steps)[2:]
-    written = io.BytesIO()
-    with warnings.catch_warnings():
-        # The tracing exporter is deprecated, but it keeps the weights' names and takes a second rather than twenty.
-        warnings.simplefilter("ignore")
-        torch.onnx.export(
-            streaming,
-            (steps, *memory),
-            written,  # type: ignore[arg-type]  # the tracing exporter takes a buffer
-            input_names=["steps", *(f"memory_{i}" for i in range(len(memory)))],
-            output_names=["step_logits", "frame_logits", *(f"next_memory_{i}" for i in range(len(memory)))],
-            dynamic_axes={"steps": {0: "steps"}, "step_logits": {0: "steps"}, "frame_logits": {0: "frames"}},
-            opset_version=17,
-            dynamo=False,
-        )
-    model = onnx.load_from_string(written.getvalue())
-    onnx.helper.set_model_props(model, info.to_metadata())
+    model, metadata = Graph(network.cpu().eval()).model(), info.to_metadata()
     with replacing(path) as scratch:
-        scratch.write_bytes(model.SerializeToString())
+
+        def write(**more: str) -> None:
+            onnx.helper.set_model_props(model, metadata | more)
+            scratch.write_bytes(model.SerializeToString())
+
+        write()
         difference = largest_difference(network, Model(scratch))
         if not difference <= _TOLERANCE:
             raise PvinetError(
                 f"The ONNX model differs from the network by {difference:.3g} in a logit, so it was not written. "
                 "If training diverged, lower learning_rate; otherwise upgrade torch, onnx and onnxruntime."
             )
+        # Only a processor that would run int8 can check it. A run of the first release keeps the numbers that it had.
+        if network.own_control and has_fast_int8():
+            narrow = Int8Graph(network, _varied_steps()).model(with_weights=False)
+            write(**{INT8_KEY: base64.b64encode(narrow.SerializeToString()).decode()})
+            if not int8_error(scratch) <= _INT8_TOLERANCE:
+                write()
     return difference
 
 
 def largest_difference(network: Network, model: Model) -> float:
-    """Compare torch on a whole batch with onnxruntime on uneven pieces of the same signal."""
-    infant = simulator.simulate((0, 0, 1), 80, artefacts_per_hour=0)
-    steps = heads.network_input(infant.pressure, infant.flow, "neonatal")
+    """Compare torch on a whole batch with the file's float32 graph on uneven pieces of the same signal."""
     with torch.no_grad():
-        expected = [logits[0].numpy() for logits in network(torch.from_numpy(steps)[None])]
+        expected = np.concatenate([logits.ravel() for logits in network(torch.from_numpy(_test_steps())[None])])
+    return float(np.abs(_test_logits(Model(model.path)) - expected).max())
+
+
+def int8_error(path: Path) -> float:
+    """How far a file's int8 graph is from its float32 one near a decision: a root mean square, in logits."""
+    exact, narrow = (_test_logits(Model(path, arithmetic)) for arithmetic in ("float32", "int8"))
+    near = np.minimum(np.abs(exact), np.abs(narrow)) < _NEAR_DECISION
+    return float(np.sqrt(np.square(narrow - exact)[near].sum() / max(near.sum(), 1)))
+
+
+def _test_logits(model: Model) -> np.ndarray:
     memory, pieces = model.blank_memory(), []
-    for piece in np.split(steps, heads.STEPS_PER_BLOCK * np.array([1, 4, 50])):
+    for piece in np.split(_test_steps(), heads.STEPS_PER_BLOCK * np.array([1, 4, 50])):
         *logits, memory = model.run(piece, memory)
         pieces.append(logits)
-    found = (np.concatenate(output) for output in zip(*pieces, strict=True))
-    return float(np.max([np.abs(a - b).max() for a, b in zip(found, expected, strict=True)]))
+    return np.concatenate([logits.ravel() for output in zip(*pieces, strict=True) for logits in output])
+
+
+@functools.cache
+def _test_steps() -> np.ndarray:
+    infant = simulator.simulate((0, 0, 1), 80, artefacts_per_hour=0)
+    return heads.network_input(infant.pressure, infant.flow, "neonatal")
+
+
+@functools.cache
+def _varied_steps() -> np.ndarray:
+    steps = []
+    for i in range(_PATIENTS):
+        cohort = _COHORTS[i % len(_COHORTS)]
+        population = "adult" if cohort.startswith("adult") else "neonatal"
+        duration_s = _STEPS_EACH * heads.SAMPLES_PER_STEP[population] / RATE_HZ
+        patient = simulator.simulate((0, 1, i), duration_s, cohort, artefacts_per_hour=30, faults_per_hour=10)
+        own = heads.network_input(patient.pressure, patient.flow, population)
+        own[np.isnan(own).any(axis=1)] = 0
+        steps.append(np.pad(own, ((0, heads.STEPS_PER_BLOCK), (0, 0))))
+    return np.concatenate(steps)
 
 
 def network_from(model: Model) -> Network:
     """The trainable network inside a model file."""
     graph = onnx.load(model.path).graph
     weights = {tensor.name: torch.tensor(numpy_helper.to_array(tensor)) for tensor in graph.initializer}
-    # The exporter stores equal tensors once.
+    # The first release stored equal tensors once.
     weights |= {
         node.output[0]: weights[node.input[0]]
         for node in graph.node
         if node.op_type == "Identity" and node.input[0] in weights
     }
     try:
-        return Network.holding({name.removeprefix("network."): value for name, value in weights.items()})
+        return Network.holding({name.removeprefix(WEIGHT_PREFIX): value for name, value in weights.items()})
     except (KeyError, RuntimeError) as error:
         raise PvinetError(
             f"The weights in {model.path} do not fit pvinet's network. Give the file as pvinet wrote it, not an "

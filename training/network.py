@@ -1,8 +1,8 @@
 """The network: a dilated, fully convolutional 1D-CNN that reads a stream.
 
-Every layer looks only backwards, and keeps the little past that it needs in a `Memory`. Looking ahead is done by
-answering late: the output belongs to the input `DELAY_FRAMES` earlier. The same `forward` therefore trains on batches
-and, exported with its memory as inputs and outputs, scores a stream of any length in pieces of any size.
+Every layer looks only backwards, and sees zeros before the start. Looking ahead is done by answering late: the output
+belongs to the input `DELAY_FRAMES` earlier. This is the form that trains, on batches. `graph` has the one that scores a
+stream in pieces, and a change here needs its like there.
 """
 
 import torch
@@ -26,49 +26,31 @@ _LATE = ((1, 1), (2, 2), (4, 2), (8, 0))
 _SLOW = (1, 2, 4, 8, 16)
 DELAY_FRAMES = 1 + sum(ahead for _, ahead in _EARLY + _LATE)
 
-_PEEP_BLOCKS = 24
+PEEP_BLOCKS = 24
 _FEATURES = 12
 # The size of this patient's breaths is taken from the last 13 s, and what is usual for them from the last 64 s.
-_SIZE_BLOCKS, _USUAL_BLOCKS = 64, 320
+SIZE_BLOCKS, USUAL_BLOCKS = 64, 320
 # The stem sees this many frames of the past, so that it can integrate flow to volume.
-_HISTORY_FRAMES = 24
-_RELATIVE_FEATURES = 2 * STEPS_PER_FRAME + 3 + 2 * _HISTORY_FRAMES
+HISTORY_FRAMES = 24
+_RELATIVE_FEATURES = 2 * STEPS_PER_FRAME + 3 + 2 * HISTORY_FRAMES
 # What is usual is kept for so many states of the cycle, as so many numbers each.
-_STATES, _TRAITS = 12, 11
-# Numbers on this grid add up exactly in float64, so a running total is the same however it was come by.
-_GRID = 2.0**24
+STATES, TRAITS = 12, 11
 
 
-class Memory:
-    """The recent past of each layer, handed out in the order in which the layers ask. A new stream starts on zeros."""
+def _extend(x: Tensor, rows: int) -> Tensor:
+    """`x` after so many rows of zeros."""
+    return functional.pad(x, (0, 0, rows, 0))
 
-    def __init__(self, before: tuple[Tensor, ...] = ()) -> None:
-        self._before = iter(before)
-        self.after: list[Tensor] = []
 
-    def extend(self, x: Tensor, rows: int) -> Tensor:
-        """`x` with the `rows` rows that came before it."""
-        before = next(self._before, None)
-        x = functional.pad(x, (0, 0, rows, 0)) if before is None else torch.cat([before, x], dim=-2)
-        self.after.append(x[..., -rows:, :])
-        return x
-
-    def total(self, x: Tensor, rows: int) -> Tensor:
-        """The sums over the last `rows` rows, for values between -8 and 8."""
-        if x.dim() == 3:
-            sums = x.float().cumsum(1)
-            return sums if x.shape[1] <= rows else sums - functional.pad(sums[:, :-rows], (0, 0, rows, 0))
-        x = (x * _GRID).round() / _GRID
-        sums = (x.double() - self.extend(x, rows)[:-rows].double()).cumsum(0)
-        before = next(self._before, None)
-        sums = sums if before is None else sums + before
-        self.after.append(sums[-1:])
-        return sums.float()
+def _total(x: Tensor, rows: int) -> Tensor:
+    """The sums over the last `rows` rows. The graph needs the values to lie between -8 and 8."""
+    sums = x.float().cumsum(1)
+    return sums if x.shape[1] <= rows else sums - _extend(sums[:, :-rows], rows)
 
 
 def _regroup(x: Tensor, width: int) -> Tensor:
     """The same numbers in rows of another width."""
-    return x.reshape(-1, width) if x.dim() == 2 else x.reshape(len(x), -1, width)
+    return x.reshape(len(x), -1, width)
 
 
 def _squash(x: Tensor, scale: float) -> Tensor:
@@ -76,12 +58,12 @@ def _squash(x: Tensor, scale: float) -> Tensor:
     return x / (x.abs() + scale)
 
 
-def features(steps: Tensor, memory: Memory, relative: bool) -> tuple[Tensor, Tensor]:
+def features(steps: Tensor, relative: bool) -> tuple[Tensor, Tensor]:
     """Frames of pressure and flow at several scales, so that a 400 g infant is as legible as one of 5 kg.
 
     If `relative`, also both in units of this patient's own breaths, with their recent past.
     """
-    past = memory.extend(steps, 1)
+    past = _extend(steps, 1)
     now, before = (
         [_regroup(part[..., i : i + 1], STEPS_PER_FRAME) for i in range(4)] for part in (steps, past[..., :-1, :])
     )
@@ -91,9 +73,9 @@ def features(steps: Tensor, memory: Memory, relative: bool) -> tuple[Tensor, Ten
 
     # PEEP is the lowest 100 ms of the last 5 s. Depth below 100 mbar makes an empty memory count as nothing.
     depth = _regroup((100 - pressure) * present, 2 * STEPS_PER_FRAME).mean(-1, keepdim=True)
-    depth = memory.extend(_regroup(depth, 2).amax(-1, keepdim=True), _PEEP_BLOCKS)
-    depth = functional.max_pool1d(depth.reshape(len(depth) if depth.dim() == 3 else 1, 1, -1), _PEEP_BLOCKS + 1, 1)
-    peep = 100 - (depth.transpose(1, 2) if steps.dim() == 3 else depth.reshape(-1, 1))
+    depth = _extend(_regroup(depth, 2).amax(-1, keepdim=True), PEEP_BLOCKS)
+    depth = functional.max_pool1d(depth.mT, PEEP_BLOCKS + 1, 1)
+    peep = 100 - depth.mT
     lift = _regroup(_regroup(pressure, STEPS_PER_BLOCK) - peep, STEPS_PER_FRAME).clamp(min=-10) * present
 
     parts = (
@@ -102,15 +84,15 @@ def features(steps: Tensor, memory: Memory, relative: bool) -> tuple[Tensor, Ten
         *(flow / 3, 2 * _squash(flow, 1.5), _squash(flow, 0.25), 2 * flow_step, 2 * _squash(flow_step, 0.15)),
     )  # fmt: skip
     absolute = torch.cat(parts, dim=-1).clamp(-8, 8)
-    return absolute, _relative(pressure, flow, present, memory) if relative else absolute
+    return absolute, _relative(pressure, flow, present) if relative else absolute
 
 
-def _relative(pressure: Tensor, flow: Tensor, present: Tensor, memory: Memory) -> Tensor:
+def _relative(pressure: Tensor, flow: Tensor, present: Tensor) -> Tensor:
     """Per frame: its steps, the frames before it, and the sizes that they are measured in."""
     pressure, flow, present = (_regroup(part, STEPS_PER_BLOCK) for part in (pressure, flow, present))
 
     def usual(values: Tensor, count: Tensor | float, scale: float) -> Tensor:
-        return memory.total((values / scale).clamp(-8, 8).mean(-1, keepdim=True), _SIZE_BLOCKS) * (scale / count)
+        return _total((values / scale).clamp(-8, 8).mean(-1, keepdim=True), SIZE_BLOCKS) * (scale / count)
 
     count = usual(present, 1.0, 1) + 0.01
     pressure = (pressure - usual(pressure, count, 8)) * present
@@ -120,9 +102,8 @@ def _relative(pressure: Tensor, flow: Tensor, present: Tensor, memory: Memory) -
     sizes = _regroup(torch.cat([4 * sizes - 2] * FRAMES_PER_BLOCK, -1), 3)
 
     means = torch.cat([pressure.mean(-1, keepdim=True), flow.mean(-1, keepdim=True)], -1).clamp(-8, 8)
-    past = memory.extend(means, _HISTORY_FRAMES)
-    rows = torch.arange(means.shape[-2], device=means.device)[:, None] + torch.arange(_HISTORY_FRAMES).to(means.device)
-    history = past[rows].flatten(1) if past.dim() == 2 else past.unfold(1, _HISTORY_FRAMES, 1)[:, :-1].mT.flatten(2)
+    past = _extend(means, HISTORY_FRAMES)
+    history = past.unfold(1, HISTORY_FRAMES, 1)[:, :-1].mT.flatten(2)
     return torch.cat([pressure.clamp(-8, 8), flow.clamp(-8, 8), sizes, 0.6 * history], -1)
 
 
@@ -135,8 +116,6 @@ class Convolution(nn.Linear):
 
     def forward(self, x: Tensor) -> Tensor:
         d = self.dilation
-        if x.dim() == 2:  # onnxruntime's matrix product, unlike its convolution, rounds alike for every length
-            return super().forward(torch.cat([x[: -2 * d], x[d:-d], x[2 * d :]], dim=-1))
         kernel = self.weight.view(self.out_features, 1, 3, -1).permute(0, 3, 1, 2)
         return functional.conv2d(x.transpose(1, 2)[:, :, None], kernel, self.bias, dilation=(1, d))[:, :, 0].mT
 
@@ -150,13 +129,9 @@ class Residual(nn.Module):
         self.mix = nn.Linear(channels, channels)
         self.reach, self.ahead = 2 * dilation, ahead
 
-    def forward(self, x: Tensor, memory: Memory) -> Tensor:
-        if x.dim() == 3:
-            weights = (part.to(x.dtype) for part in (*self.convolution.parameters(), *self.mix.parameters()))
-            return FusedResidual.apply(x, self.convolution.dilation, self.ahead, *weights)
-        past = memory.extend(x, self.reach)
-        delayed = past[..., self.reach - self.ahead : -self.ahead, :] if self.ahead else x
-        return delayed + self.mix(self.convolution(past).relu())
+    def forward(self, x: Tensor) -> Tensor:
+        weights = (part.to(x.dtype) for part in (*self.convolution.parameters(), *self.mix.parameters()))
+        return FusedResidual.apply(x, self.convolution.dilation, self.ahead, *weights)
 
 
 class OwnControl(nn.Module):
@@ -168,18 +143,18 @@ class OwnControl(nn.Module):
 
     def __init__(self, channels: int) -> None:
         super().__init__()
-        self.describe = nn.Linear(channels, _STATES + _TRAITS + 1)
-        self.compare = nn.Linear(2 * _TRAITS + 1, channels)
+        self.describe = nn.Linear(channels, STATES + TRAITS + 1)
+        self.compare = nn.Linear(2 * TRAITS + 1, channels)
 
-    def forward(self, x: Tensor, memory: Memory) -> Tensor:
-        states, traits, weight = self.describe(x).float().split([_STATES, _TRAITS, 1], -1)
+    def forward(self, x: Tensor) -> Tensor:
+        states, traits, weight = self.describe(x).float().split([STATES, TRAITS, 1], -1)
         states = (1 + _squash(states, 1)).square().square()
         states = _in_blocks(states / (states.sum(-1, keepdim=True) + 1e-4))
         traits, weight = 2 * _squash(traits, 4), 0.5 + 0.5 * _squash(weight, 1)
         with torch.autocast(x.device.type, enabled=False):
             added = states.transpose(-1, -2) @ _in_blocks(torch.cat([traits * weight, weight], -1))
-            totals = memory.total(added.flatten(-2), _USUAL_BLOCKS).reshape(added.shape)
-            usual, seen = (states @ totals).flatten(-3, -2).split([_TRAITS, 1], -1)
+            totals = _total(added.flatten(-2), USUAL_BLOCKS).reshape(added.shape)
+            usual, seen = (states @ totals).flatten(-3, -2).split([TRAITS, 1], -1)
         usual = usual / (seen + 0.1)
         return self.compare(torch.cat([2 * usual, 4 * (traits - usual), _squash(seen, 4)], -1))
 
@@ -213,34 +188,33 @@ class Network(nn.Module):
     def holding(cls, weights: dict[str, Tensor]) -> "Network":
         """The network that these are the weights of, in whichever layout."""
         cycle_heads = len(weights["frame_head.bias"]) - CYCLE_COLUMNS.start
-        network = cls(weights["neck.weight"].shape[1], cycle_heads, "stem_relative.weight" in weights)
+        network = cls(weights["neck.weight"].shape[1], cycle_heads, "own_control.compare.weight" in weights)
         network.load_state_dict({name: weights[name] for name in network.state_dict()})
         return network
 
-    def forward(self, steps: Tensor, memory: Memory | None = None) -> tuple[Tensor, Tensor]:
-        """`steps` is (steps, inputs) or (batch, steps, inputs), a whole number of blocks long."""
-        memory = memory or Memory()
-        absolute, relative = features(steps, memory, self.stem_relative is not None)
-        x = self.stem(memory.extend(absolute, 2))
+    def forward(self, steps: Tensor) -> tuple[Tensor, Tensor]:
+        """`steps` is (batch, steps, inputs), a whole number of blocks long."""
+        absolute, relative = features(steps, self.stem_relative is not None)
+        x = self.stem(_extend(absolute, 2))
         if self.stem_relative:
             x = x + self.stem_relative(relative)
         for layer in self.early:
-            x = layer(x, memory)
+            x = layer(x)
 
         if self.own_control:
-            x = x + self.own_control(x, memory)
+            x = x + self.own_control(x)
 
         channels = self.neck.in_features
         blocks = _regroup(x, FRAMES_PER_BLOCK * channels)
         context = self.summary(blocks)
         for layer in self.slow:
-            context = layer(context, memory)
+            context = layer(context)
         # A gain lets the late layers compare flow with what this lung's resistance and compliance predict.
         gain, shift = 1 + _squash(self.gain(context), 1), self.shift(context)
         x = blocks * torch.cat([gain] * FRAMES_PER_BLOCK, -1) + torch.cat([shift] * FRAMES_PER_BLOCK, -1)
 
         x = _regroup(x, channels)
         for layer in self.late:
-            x = layer(x, memory)
+            x = layer(x)
         x = self.neck(x).relu()
         return _regroup(self.step_head(x), len(STEP_HEADS)), self.frame_head(x)

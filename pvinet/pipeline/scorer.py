@@ -51,13 +51,13 @@ class Scorer:
         return CnnDetector(self.model, population, self._threads)
 
     def describe(self) -> dict[str, Any]:
-        """The `options` and `model` entries of a summary."""
+        """The `options`, `model` and `arithmetic` entries of a summary."""
         options = {
             name: value if isinstance(value, float | int | None) else str(value)
             for name, value in dataclasses.asdict(self.options).items()
         }
         if self.model is None:
-            return {"options": options, "model": None}
+            return {"options": options, "model": None, "arithmetic": None}
         info = self.model.info
         model = {"name": info.name, "version": self.model.version, "mlflow_run_id": info.mlflow_run_id}
-        return {"options": options, "model": model}
+        return {"options": options, "model": model, "arithmetic": self.model.arithmetic}

@@ -1,27 +1,56 @@
-"""A second core changes no bit of the network's answer."""
+"""Neither a second core nor the size of the pieces changes a bit of the network's answer, and int8 changes little."""
 
 import numpy as np
 import pytest
 
 import pvinet
-from pvinet.pipeline.cnn import heads, inference
-from pvinet.pipeline.cnn.model import load_model
+from pvinet.pipeline.cnn import heads
+from pvinet.pipeline.cnn.inference import Inference
+from pvinet.pipeline.cnn.model import ARITHMETIC_VARIABLE, has_fast_int8, load_model
+from rulebased.labels import INTERACTIONS
 
 
-@pytest.mark.parametrize("too_short", [False, True])
-def test_two_threads_give_the_logits_and_memory_of_one(monkeypatch, too_short):
-    recording, model = pvinet.read(pvinet.example_path()), load_model()
+def logits(steps, blocks, threads):
+    """Step and frame logits, and how many pieces each call gave."""
+    inference = Inference(load_model(), threads)
+    *pieces, last = np.split(steps, heads.STEPS_PER_BLOCK * np.array(blocks, int))
+    calls = [*map(inference.push, pieces), inference.push(last, last=True)]
+    outputs = zip(*(piece for call in calls for piece in call), strict=True)
+    return [np.concatenate(output) for output in outputs], list(map(len, calls))
+
+
+@pytest.fixture(params=["auto", "float32"])
+def steps(request, monkeypatch):
+    monkeypatch.setenv(ARITHMETIC_VARIABLE, request.param)
+    recording = pvinet.read(pvinet.example_path())
     steps = np.nan_to_num(heads.network_input(recording.pressure, recording.flow, "neonatal"))
-    serial, serial_memory = inference.infer(model, steps, model.blank_memory(), 1)
+    return np.resize(steps, (2600 * heads.STEPS_PER_BLOCK, len(heads.INPUTS)))
 
-    if too_short:
-        monkeypatch.setattr(inference, "_WARM_UP", 5 * heads.STEPS_PER_BLOCK)
-    lengths, run = [], model.run
-    monkeypatch.setattr(model, "run", lambda piece, memory: lengths.append(len(piece)) or run(piece, memory))
-    shared, shared_memory = inference.infer(model, steps, model.blank_memory(), 2)
 
-    for one, other in zip(zip(*serial, strict=True), zip(*shared, strict=True), strict=True):
-        assert np.array_equal(np.concatenate(one), np.concatenate(other))
-    assert all(map(np.array_equal, serial_memory, shared_memory))
-    # The second half is done again only if the warm-up did not suffice.
-    assert (sum(lengths) > len(steps) + inference._WARM_UP) == too_short
+def test_the_other_core_gives_the_same_logits_a_call_later(steps):
+    shared, pieces = logits(steps, [800, 1600, 1601], 2)
+    assert pieces == [0, 1, 2, 2]
+    assert all(map(np.array_equal, shared, logits(steps, [], 1)[0]))
+
+
+def test_pieces_of_any_size_give_the_same_logits(steps):
+    cuts = np.cumsum([*[1] * 350, *range(40), 319, 320, 321])
+    assert all(map(np.array_equal, logits(steps, cuts, 1)[0], logits(steps, [], 1)[0]))
+
+
+@pytest.mark.skipif(not has_fast_int8(), reason="int8 needs a processor with AVX-512 VNNI")
+def test_int8_finds_the_breaths_and_flags_of_float32(monkeypatch):
+    results = {}
+    for asked in ("auto", "float32"):
+        monkeypatch.setenv(ARITHMETIC_VARIABLE, asked)
+        result = pvinet.score(pvinet.example_path())
+        results[result.summary["arithmetic"]] = result.breaths
+    narrow, exact = results["int8"], results["float32"]
+    np.testing.assert_allclose(narrow.start_s, exact.start_s, atol=0.05)
+    assert (narrow[list(INTERACTIONS)] == exact[list(INTERACTIONS)]).to_numpy().mean() > 0.995
+
+
+def test_an_unknown_arithmetic_is_refused(monkeypatch):
+    monkeypatch.setenv(ARITHMETIC_VARIABLE, "double")
+    with pytest.raises(pvinet.PvinetError, match="Set it to float32 or auto"):
+        load_model()

@@ -19,7 +19,7 @@ import yaml
 
 import pvinet
 from pvinet.annotated_set import write_annotations, write_manifest
-from pvinet.pipeline.cnn.model import load_model
+from pvinet.pipeline.cnn.model import Model, has_fast_int8, load_model
 from pvinet.pipeline.cnn.registry import mlflow_client
 from training import export as exporting
 from training.module import Learner
@@ -188,14 +188,15 @@ def test_training_from_scratch_on_partial_labels_and_a_new_class(ward, tracked, 
 
 
 def test_export_refuses_a_model_that_differs_from_its_network(tmp_path, monkeypatch):
-    network, path, trace = Network(8), tmp_path / "model.onnx", torch.onnx.export
+    network, path, build = Network(8), tmp_path / "model.onnx", exporting.Graph.model
     path.write_bytes(b"the earlier model")
 
-    def trace_then_drift(*arguments, **options):
-        trace(*arguments, **options)
+    def build_then_drift(graph):
+        model = build(graph)
         network.frame_head.bias.data[3] += 0.01
+        return model
 
-    monkeypatch.setattr(torch.onnx, "export", trace_then_drift)
+    monkeypatch.setattr(exporting.Graph, "model", build_then_drift)
     with pytest.raises(pvinet.PvinetError, match=r"differs from the network by 0\.01"):
         exporting.export(network, exporting.describe("drifted"), path)
     assert [file.read_bytes() for file in tmp_path.iterdir()] == [b"the earlier model"]
@@ -203,6 +204,28 @@ def test_export_refuses_a_model_that_differs_from_its_network(tmp_path, monkeypa
 
 def test_the_bundled_file_gives_back_its_network():
     assert exporting.largest_difference(exporting.network_from(load_model()), load_model()) < 2e-3
+
+
+@pytest.mark.parametrize("own_control", [False, True])
+def test_every_weight_comes_back_from_a_file(tmp_path, own_control):
+    network, path = Network(8, own_control=own_control), tmp_path / "model.onnx"
+    exporting.export(network, exporting.describe("random"), path)
+    torch.testing.assert_close(
+        exporting.network_from(load_model(path)).state_dict(), network.state_dict(), rtol=0, atol=0
+    )
+
+
+@pytest.mark.skipif(not has_fast_int8(), reason="int8 needs a processor with AVX-512 VNNI")
+def test_int8_is_left_out_where_it_would_cost_accuracy(tmp_path):
+    network, path = exporting.network_from(load_model()), tmp_path / "model.onnx"
+    assert 0 < exporting.int8_error(load_model().path) < 0.1
+    # One huge channel that nothing reads is harmless in float32, but leaves the others only a few levels.
+    with torch.no_grad():
+        network.shift.bias[0] += 2000
+        for layer in (*(layer.convolution for layer in network.late), network.neck):
+            layer.weight[:, :: network.neck.in_features] = 0
+    exporting.export(network, exporting.describe("lopsided"), path)
+    assert Model(path, "int8").arithmetic == "float32"
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import numpy as np
 
 from pvinet.pipeline.cnn import heads
 from pvinet.pipeline.cnn.decoding import key_points, pool, to_marks
-from pvinet.pipeline.cnn.inference import infer
+from pvinet.pipeline.cnn.inference import Inference
 from pvinet.pipeline.cnn.model import Model
 from pvinet.pipeline.cnn.signs import check_signs, samples_before
 from pvinet.pipeline.detector import Findings, Window, sigmoid
@@ -21,7 +21,7 @@ class CnnDetector:
     after = 0
 
     def __init__(self, model: Model, population: str, threads: int = 1) -> None:
-        self._model, self._population, self._threads = model, population, threads
+        self._model, self._population = model, population
         self._limits = THRESHOLDS[population]
         self.before = samples_before(self._limits)
         self._per_step = heads.SAMPLES_PER_STEP[population]
@@ -31,7 +31,7 @@ class CnnDetector:
         self._slopes, self._intercepts = np.array([calibration.get(label, (1.0, 0.0)) for label in labels]).T
         self._thresholds = np.array([thresholds.get(label, 0.5) for label in labels])
 
-        self._memory = model.blank_memory()
+        self._inference = Inference(model, threads)
         self._waiting = np.empty((2, 0))
         self._unmarked = 0
         self._frames_to_drop = model.info.delay_frames
@@ -52,12 +52,11 @@ class CnnDetector:
         last = heads.network_input(self._waiting[0], self._waiting[1], self._population)
         absent = (self._model.info.delay_frames + 1) * heads.STEPS_PER_FRAME
         absent += -(len(last) + absent) % heads.STEPS_PER_BLOCK
-        return self._run(np.pad(last, ((0, absent), (0, 0))))
+        return self._run(np.pad(last, ((0, absent), (0, 0))), last=True)
 
-    def _run(self, steps: np.ndarray) -> np.ndarray:
+    def _run(self, steps: np.ndarray, last: bool = False) -> np.ndarray:
         marks = [np.empty(0, MARK_TYPE)]
-        logits, self._memory = infer(self._model, steps, self._memory, self._threads)
-        for step_logits, frame_logits in logits:
+        for step_logits, frame_logits in self._inference.push(steps, last):
             late = min(self._frames_to_drop, len(frame_logits))
             self._frames_to_drop -= late
             self._steps.append(step_logits[late * heads.STEPS_PER_FRAME :])

@@ -1,47 +1,43 @@
-"""Running the network over many steps, on one core or two."""
+"""Running the network over a stream, on this core or the other."""
 
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 
 from pvinet.pipeline.cnn.heads import STEPS_PER_BLOCK
 from pvinet.pipeline.cnn.model import Model
 
-Memory = list[np.ndarray]
 Logits = list[tuple[np.ndarray, np.ndarray]]
 
 # Steps per call to the network: few enough for its layers to stay in the processor's cache.
-_STEPS_PER_CALL = 400 * STEPS_PER_BLOCK
-# Longer than the network remembers.
-_WARM_UP = 560 * STEPS_PER_BLOCK
+_STEPS_PER_CALL = 800 * STEPS_PER_BLOCK
 
 
-def infer(model: Model, steps: np.ndarray, memory: Memory, threads: int) -> tuple[Logits, Memory]:
-    """Step and frame logits in pieces, and the memory after them. The number of threads changes no bit of either.
+class Inference:
+    """Steps in; step and frame logits out, in pieces.
 
-    The layers are too small to share between cores, so a second core takes the second half of the steps. It starts a
-    little early, on a blank memory, and its work is used only if it then remembers just what the first core does.
+    With two threads, many steps are left to the other core, and their logits come with the next call. The network then
+    works on one chunk while the rest of the pipeline works on the one before. No bit changes.
     """
-    if threads == 1 or len(steps) < 2 * _WARM_UP:
-        return _in_order(model, steps, memory)
-    middle = (len(steps) + _WARM_UP) // (2 * STEPS_PER_BLOCK) * STEPS_PER_BLOCK
 
-    def second_half() -> tuple[Memory, Logits, Memory]:
-        _, warm = _in_order(model, steps[middle - _WARM_UP : middle], model.blank_memory())
-        return warm, *_in_order(model, steps[middle:], warm)
+    def __init__(self, model: Model, threads: int) -> None:
+        self._model, self._threads = model, threads
+        self._memory = model.blank_memory()
+        self._coming: Future[Logits] | None = None
 
-    with ThreadPoolExecutor(1) as other_core:
-        coming = other_core.submit(second_half)
-        first, memory = _in_order(model, steps[:middle], memory)
-        warm, second, last = coming.result()
-    if not all(map(np.array_equal, memory, warm)):
-        second, last = _in_order(model, steps[middle:], memory)
-    return first + second, last
+    def push(self, steps: np.ndarray, last: bool = False) -> Logits:
+        """After the `last` steps, nothing is held back."""
+        earlier, self._coming = self._coming.result() if self._coming else [], None
+        if last or self._threads == 1 or len(steps) < _STEPS_PER_CALL:
+            return earlier + self._run(steps)
+        other_core = ThreadPoolExecutor(1)
+        self._coming = other_core.submit(self._run, steps)
+        other_core.shutdown(wait=False)
+        return earlier
 
-
-def _in_order(model: Model, steps: np.ndarray, memory: Memory) -> tuple[Logits, Memory]:
-    logits = []
-    for at in range(0, len(steps), _STEPS_PER_CALL):
-        step_logits, frame_logits, memory = model.run(steps[at : at + _STEPS_PER_CALL], memory)
-        logits.append((step_logits, frame_logits))
-    return logits, memory
+    def _run(self, steps: np.ndarray) -> Logits:
+        logits = []
+        for at in range(0, len(steps), _STEPS_PER_CALL):
+            step_logits, frame_logits, self._memory = self._model.run(steps[at : at + _STEPS_PER_CALL], self._memory)
+            logits.append((step_logits, frame_logits))
+        return logits

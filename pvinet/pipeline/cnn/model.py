@@ -1,9 +1,11 @@
 """A trained network: one ONNX file that describes itself. Loading it runs no code from the file."""
 
+import base64
 import dataclasses
 import functools
 import hashlib
 import json
+import os
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -16,8 +18,11 @@ from pvinet.resources import BUNDLED_MODEL
 from rulebased.labels import POPULATIONS, RATE_HZ
 
 FORMAT_VERSION = 1
+# The entry of the metadata that may hold the same network in 8-bit integers, as another ONNX file in base 64.
+INT8_KEY = "int8_graph"
+ARITHMETIC_VARIABLE = "PVINET_ARITHMETIC"
 
-_TYPES = {"tensor(float)": np.float32, "tensor(double)": np.float64}
+_TYPES = {"tensor(float)": np.float32, "tensor(double)": np.float64, "tensor(int32)": np.int32}
 _PREPROCESSING = {
     "inputs": list(heads.INPUTS),
     "samples_per_step": heads.SAMPLES_PER_STEP,
@@ -51,37 +56,63 @@ class ModelInfo:
 
 
 class Model:
-    """A loaded network. It holds no stream state, so any number of streams and threads may share it."""
+    """A loaded network. It holds no stream state, so any number of streams and threads may share it.
 
-    def __init__(self, path: Path) -> None:
-        import onnxruntime
+    `arithmetic` is "int8" if that was asked for and the file has such a graph, or else "float32".
+    """
 
+    def __init__(self, path: Path, arithmetic: str = "float32") -> None:
         if not path.is_file():
             raise PvinetError(
                 f"There is no model file {path}. Give an .onnx file made by `pvinet train` or `finetune`."
             )
         content = path.read_bytes()
-        options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads, options.log_severity_level = 1, 4
         try:
-            self._session = onnxruntime.InferenceSession(content, options, providers=["CPUExecutionProvider"])
+            self._session = open_session(content)
+            metadata = self._session.get_modelmeta().custom_metadata_map
+            self.arithmetic = arithmetic if INT8_KEY in metadata else "float32"
+            if self.arithmetic == "int8":
+                del self._session
+                self._session = open_session(base64.b64decode(metadata[INT8_KEY]))
         except Exception as error:  # onnxruntime's errors share no base class
             raise PvinetError(f"{path} is not an ONNX model, or is damaged. Copy or export it again.") from error
         self.path = path
-        self.info = _read_info(self._session.get_modelmeta().custom_metadata_map, path)
+        self.info = _read_info(metadata, path)
         self.version = hashlib.sha256(content).hexdigest()[:12]
         self._inputs = [node.name for node in self._session.get_inputs()]
-        self._memory = [(node.shape, _TYPES[node.type]) for node in self._session.get_inputs()[1:]]
+        self._outputs = [node.name for node in self._session.get_outputs()]
 
     def blank_memory(self) -> list[np.ndarray]:
         """The memory of a stream that has seen nothing yet."""
-        return [np.zeros(shape, kind) for shape, kind in self._memory]
+        return blank_memory(self._session)
 
     def run(self, steps: np.ndarray, memory: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
         """Logits per step and per frame for whole blocks of input, `delay_frames` late, and the memory after them."""
         feed = dict(zip(self._inputs, [steps, *memory], strict=True))
-        step_logits, frame_logits, *memory = self._session.run(None, feed)
+        step_logits, frame_logits, *memory = self._session.run(self._outputs, feed)
         return step_logits, frame_logits, memory
+
+
+def open_session(content: bytes) -> Any:
+    """An ONNX file in onnxruntime, on one thread: the layers are too small to share between cores."""
+    import onnxruntime
+
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads, options.log_severity_level = 1, 4
+    # In the order of the file, each layer's memory is taken while the layer is still in the processor's cache.
+    options.execution_order = onnxruntime.ExecutionOrder.PRIORITY_BASED
+    return onnxruntime.InferenceSession(content, options, providers=["CPUExecutionProvider"])
+
+
+def blank_memory(session: Any) -> list[np.ndarray]:
+    """Zeros for every input of a session but the first."""
+    return [np.zeros(node.shape, _TYPES[node.type]) for node in session.get_inputs()[1:]]
+
+
+def has_fast_int8() -> bool:
+    """Whether this processor has AVX-512 VNNI. Older ones gain little, and their sums of 8-bit products overflow."""
+    features = getattr(getattr(np, "_core", None), "_multiarray_umath", None)
+    return bool(getattr(features, "__cpu_features__", {}).get("AVX512VNNI"))
 
 
 def load_model(source: str | Path | None = None) -> Model:
@@ -91,12 +122,19 @@ def load_model(source: str | Path | None = None) -> Model:
 
         source = download_model(str(source))
     path = Path(source or BUNDLED_MODEL)
-    return _load(path, path.stat().st_mtime_ns if path.is_file() else 0)
+    return _load(path, _arithmetic(), path.stat().st_mtime_ns if path.is_file() else 0)
 
 
 @functools.lru_cache(maxsize=8)
-def _load(path: Path, _modified: int) -> Model:
-    return Model(path)
+def _load(path: Path, arithmetic: str, _modified: int) -> Model:
+    return Model(path, arithmetic)
+
+
+def _arithmetic() -> str:
+    asked = os.environ.get(ARITHMETIC_VARIABLE, "").strip().lower() or "auto"
+    if asked not in ("auto", "float32"):
+        raise PvinetError(f"{ARITHMETIC_VARIABLE} is '{asked}'. Set it to float32 or auto, or remove it.")
+    return "int8" if asked == "auto" and has_fast_int8() else "float32"
 
 
 def _read_info(metadata: dict[str, str], path: Path) -> ModelInfo:

@@ -70,7 +70,8 @@ white noise; they share no code with the simulator that the model was trained on
 _REPORT_METHOD = """\
 A simulated recording of {hours:.3g} hours with {breaths:,} breaths, made of {simulated:.2g} hours repeated. The time is
 the wall time that `--report` adds to `pvinet score`: keeping the signals, imports, reading the tables back, drawing and
-writing. It took {cpu_s} s of processor time. The audit of a ventilator's log is not included."""
+writing. It took {cpu_s} s of processor time, and scoring {scoring_s} s.
+The audit of a ventilator's log is not included."""
 
 
 class _Infant(NamedTuple):
@@ -144,7 +145,7 @@ def run(settings: Settings) -> Section:
         "### Resistance",
         table(("Simulated infants", *scores), resistance),
         "### The report of a long recording",
-        _REPORT_METHOD.format(cpu_s=number(cost.cpu_s, 1), **facts),
+        _REPORT_METHOD.format(cpu_s=number(cost.cpu_s, 1), scoring_s=number(cost.scoring_s, 1), **facts),
     )
     return Section("Lung mechanics and the report", "\n\n".join(parts), metrics)
 
@@ -162,7 +163,9 @@ def _targets(metrics: dict[str, float]) -> list[Target]:
         *(error(name, "resistance", _RESISTANCE_TARGET) for name in clean),
         breathing._replace(goal=f"under the published method's {number(100 * published, 1)}"),
         at_most("Size of a long recording's report (MB)", metrics["report/megabytes"], 10, 1),
-        at_most("Time that it adds (s)", metrics["report/wall_s"], 10, 1),
+        at_most(
+            "Time that it adds, over that of scoring", metrics["report/wall_s"] / metrics["report/scoring_s"], 0.25, 2
+        ),
     ]
 
 

@@ -22,6 +22,7 @@ class ReportCost(NamedTuple):
     megabytes: float
     wall_s: float
     cpu_s: float
+    scoring_s: float
 
 
 def report_cost(signals: np.ndarray, duration_s: float, model: str | None, folder: Path) -> ReportCost:
@@ -45,11 +46,13 @@ def _measure(signals: np.ndarray, length: int, model: str | None, folder: Path) 
         for _ in kept.chunks():
             pass
         spent_s = _clocks() - began
-        summary = score_to_folder(kept, folder, ScoreOptions(model=model, weight_kg=1.2))
         began = _clocks()
+        summary = score_to_folder(kept, folder, ScoreOptions(model=model, weight_kg=1.2))
+        scoring_s, began = float(_clocks()[0] - began[0]), _clocks()
         write_extras(kept, folder, True, [])
         spent_s += _clocks() - began
-    return ReportCost(summary["breaths"], (folder / REPORT_FILE).stat().st_size / 1e6, *spent_s.tolist())
+    wall_s, cpu_s = spent_s.tolist()
+    return ReportCost(summary["breaths"], (folder / REPORT_FILE).stat().st_size / 1e6, wall_s, cpu_s, scoring_s)
 
 
 def _clocks() -> np.ndarray:

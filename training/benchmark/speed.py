@@ -1,31 +1,34 @@
 """Speed and memory of whole processes, beside Ventiliser."""
 
 import json
-import logging
 import math
 import shutil
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 from subprocess import CalledProcessError
+from tempfile import mkdtemp
 from typing import NamedTuple
 
 import psutil
 
 from pvinet.errors import PvinetError
-from pvinet.evaluation.markdown import MISSING, number, percent, table
+from pvinet.evaluation.markdown import number, percent, table
 from pvinet.io.writing.results import SUMMARY_FILE
 from pvinet.options import ScoreOptions
+from pvinet.pipeline import precompile
 from pvinet.pipeline.cnn.model import load_model
-from training.benchmark import accuracy, long_recording, peer
+from training.benchmark import long_recording, peer
 from training.benchmark.cases import CNN, RULES
 from training.benchmark.section import Section, Settings
 from training.benchmark.stages import STAGES, stage_shares
 from training.benchmark.stopwatch import Timing, timed
-from training.benchmark.targets import Target, at_least, at_most, figure_of, targets_table
+from training.benchmark.targets import Target, at_least, at_most, targets_table
 
-_INT8 = "CNN in int8"
-_DAYS = 10
+_FIRST, _FLOAT = "CNN, first run", "CNN in float32"
+_MINUTE, _TEN_MINUTES, _HOUR, _DAY, _DAYS = "minute", "ten_minutes", "hour", "day", "three_days"
+_TITLES = {_MINUTE: "1 minute", _TEN_MINUTES: "10 minutes", _HOUR: "1 hour", _DAY: "1 day", _DAYS: "3 days"}
+_SHORT = (_MINUTE, _TEN_MINUTES, _HOUR)
 # The allocator's peak varies by this much from run to run.
 _SAME_MEMORY = 1.1
 _UNMEASURED = Timing(math.nan, math.nan)
@@ -37,182 +40,144 @@ atpbar.disable()
 pipeline = GeneralPipeline()
 pipeline.configure(peep={long_recording.PEEP_MBAR})
 pipeline.load_data(sys.argv[1], [0, 4, 5])
-pipeline.process()
+pipeline.process(log=False, output_files=False)
 """
+
+# By length and method.
+_Timings = dict[tuple[str, str], Timing]
 
 
 class _Sizes(NamedTuple):
-    day_s: float
+    seconds: dict[str, float]
     simulated_s: float
     repeats: int
-    int8_patients: int
 
 
-_FULL, _QUICK = _Sizes(86_400, 3 * 3600, 3, 200), _Sizes(60, 60, 1, 2)
+_FULL = _Sizes(dict(zip(_TITLES, (60, 600, 3600, 86_400, 3 * 86_400), strict=True)), 3 * 3600, 3)
+_QUICK = _Sizes(dict(zip(_TITLES, (10, 15, 20, 30, 90), strict=True)), 30, 1)
 
 _METHOD = """\
 One day is a Dräger fast file of {rows:,.0f} rows and {megabytes:,.0f} MB with {breaths:,} breaths, made of \
-{hours:.2g} simulated hours repeated. Each figure is of a whole process, from start to tables on disk: wall time, and \
-peak resident memory. pvinet's figures for a day or less are the median of {repeats} runs. Ventiliser ran once, with \
-its default pipeline, which also writes the state of every sample. Just before the run, other work took {busy:.0f}% \
-of the machine's processors."""
+{hours:.2g} simulated hours repeated; the shorter files are its beginning. Each figure is of a whole process: wall \
+time, and peak resident memory. pvinet writes all its tables. Ventiliser runs its default pipeline and writes nothing \
+(`output_files=False`). Runs of under {once_s} s are the median of {repeats}. A first run finds no compiled code, as \
+[after installing](guide/scoring.md#the-first-run); the others find all of it. Just before the run, other work took \
+{busy:.0f}% of the machine's processors."""
+_ONCE_S = 8
 
 
 class _Runner:
-    """Times pvinet's commands. Unless quick, they share a cache of compiled code that starts empty."""
+    """Times processes. Unless quick, pvinet's share a cache of compiled code that starts empty."""
 
-    def __init__(self, settings: Settings, sizes: _Sizes) -> None:
-        self.out, self._repeats = settings.scratch / "out", sizes.repeats
-        self._environment = {} if settings.quick else {"NUMBA_CACHE_DIR": str(settings.scratch / "compiled")}
+    def __init__(self, settings: Settings, repeats: int) -> None:
+        self._scratch, self._repeats, self.out = settings.scratch, repeats, settings.scratch / "out"
+        self._cache = {} if settings.quick else {"NUMBA_CACHE_DIR": str(settings.scratch / "compiled")}
         self.model = load_model(settings.model).path
-        self.int8_model = _quantise(self.model, settings.scratch / "int8.onnx")
+        self.peer_note = "" if peer.is_installed() else f" {peer.ABSENT}"
 
-    def pvinet(self, arguments: Sequence[str | Path], once: bool = False) -> Timing:
-        command = [sys.executable, "-m", "pvinet", *arguments]
+    def python(self, arguments: Sequence[str | Path], first: bool = False, **variables: str) -> Timing:
+        timings: list[Timing] = []
+        while not timings or (len(timings) < self._repeats and timings[0].wall_s < _ONCE_S):
+            cache = {"NUMBA_CACHE_DIR": mkdtemp(dir=self._scratch)} if first else self._cache
+            # Compiling in the background begins as a command ends, so it would slow only the next one.
+            timings.append(timed([sys.executable, *arguments], {precompile.SWITCH: "0", **cache, **variables}))
+        return sorted(timings)[len(timings) // 2]
+
+    def score(self, path: Path, name: str) -> Timing:
+        if name == peer.NAME:
+            return self._ventiliser(path)
+        choice = ("--detector", "rules") if name == RULES else ("--model", str(self.model))
+        variables = {"PVINET_ARITHMETIC": "float32"} if name == _FLOAT else {}
         try:
-            timings = sorted(timed(command, self._environment) for _ in range(1 if once else self._repeats))
+            return self.python(["-m", "pvinet", "score", path, "--out", self.out, *choice], name == _FIRST, **variables)
         except CalledProcessError as error:
-            raise PvinetError(f"`pvinet {arguments[0]}` failed in the benchmark: {error.stderr[-500:]}") from error
-        return timings[len(timings) // 2]
-
-    def score(self, path: Path, name: str, once: bool = False) -> Timing:
-        model = str(self.int8_model if name == _INT8 else self.model)
-        choice = ("--detector", "rules") if name == RULES else ("--model", model)
-        return self.pvinet(["score", path, "--out", self.out, *choice], once)
+            raise PvinetError(f"`pvinet score` failed in the benchmark: {error.stderr[-500:]}") from error
 
     def breaths(self) -> int:
         """In the recording that was scored last."""
         return int(json.loads((self.out / SUMMARY_FILE).read_bytes())["breaths"])
 
+    def _ventiliser(self, path: Path) -> Timing:
+        try:
+            return self.python(["-c", _VENTILISER, path]) if peer.is_installed() else _UNMEASURED
+        except CalledProcessError as error:
+            self.peer_note = f" Ventiliser failed: `{(error.stderr.strip().splitlines() or ['killed'])[-1]}`."
+            return _UNMEASURED
+
 
 def run(settings: Settings) -> Section:
-    """Time start-up, a day and ten days. The files take about 7 GB of scratch space."""
+    """Time recordings from a minute to three days. The files take about 2 GB of scratch space."""
     if sys.platform == "win32":
         raise PvinetError("The speed part measures memory as Linux and macOS do. Choose other parts with --part.")
     sizes = _QUICK if settings.quick else _FULL
-    busy = psutil.cpu_percent(interval=min(2, sizes.day_s / 600))
-    runner, signals = _Runner(settings, sizes), long_recording.simulated_signals(sizes.simulated_s)
-    minute, hours, day = (settings.scratch / name / long_recording.FILE_NAME for name in ("minute", "hours", "day"))
-    for path, duration_s in ((minute, 60), (hours, sizes.simulated_s), (day, sizes.day_s)):
-        long_recording.append_rows(path, signals, 0, duration_s)
-    megabytes = day.stat().st_size / 1e6
-    if shutil.disk_usage(day).free < 1.25e6 * _DAYS * megabytes:
-        raise PvinetError(f"The speed part needs {_DAYS * megabytes / 800:.0f} GB of scratch space. Set TMPDIR.")
+    if not settings.quick and shutil.disk_usage(settings.scratch).free < 2.5e9:
+        raise PvinetError("The speed part needs 2.5 GB of scratch space. Set TMPDIR.")
+    busy = psutil.cpu_percent(interval=0.1 if settings.quick else 1)
+    runner, signals = _Runner(settings, sizes.repeats), long_recording.simulated_signals(sizes.simulated_s)
+    paths = {length: settings.scratch / length / long_recording.FILE_NAME for length in (*_SHORT, _DAY)}
+    for length, path in paths.items():
+        long_recording.append_rows(path, signals, 0, sizes.seconds[length])
+    megabytes = paths[_DAY].stat().st_size / 1e6
 
-    start_up = _start_up(runner, minute, hours)
-    one_day, breaths = {}, {}
-    for name in (RULES, CNN, _INT8):
-        one_day[name], breaths[name] = runner.score(day, name), runner.breaths()
-    one_day[peer.NAME], peer_note = _time_ventiliser(day)
-    long_recording.append_rows(day, signals, sizes.day_s, _DAYS * sizes.day_s)
-    ten_days = {name: runner.score(day, name, once=True) for name in (RULES, CNN)}
-    shutil.rmtree(day.parent)
+    others = {
+        "baseline": ("The baseline: Python imports pandas", runner.python(["-c", "import pandas"])),
+        "help": ("`pvinet --help`", runner.python(["-m", "pvinet", "--help"])),
+        "compiling": ("Compiling every kernel, once", runner.python(["-m", precompile.__name__])),
+    }
+    timings: _Timings = {}
+    for length, path in paths.items():
+        for name in (peer.NAME, _FLOAT if length == _DAY else _FIRST, RULES, CNN):
+            timings[length, name] = runner.score(path, name)
+    breaths = runner.breaths()
+    long_recording.append_rows(paths[_DAY], signals, sizes.seconds[_DAY], sizes.seconds[_DAYS])
+    timings |= {(_DAYS, name): runner.score(paths[_DAY], name) for name in (RULES, CNN)}
     options = {RULES: ScoreOptions("rules"), CNN: ScoreOptions(model=str(runner.model))}
-    shares = {name: stage_shares(hours, own, runner.out) for name, own in options.items()}
-    int8_text, int8_metrics = _int8_cost(runner, sizes.int8_patients)
+    long_recording.append_rows(paths[_HOUR], signals, sizes.seconds[_HOUR], 3 * sizes.seconds[_HOUR])
+    shares = {name: stage_shares(paths[_HOUR], own, runner.out) for name, own in options.items()}
 
-    facts = {"rows": 100 * sizes.day_s, "hours": sizes.simulated_s / 3600, "repeats": sizes.repeats}
+    facts = {"rows": 100 * sizes.seconds[_DAY], "hours": sizes.simulated_s / 3600, "repeats": sizes.repeats}
     parts = [
-        _METHOD.format(megabytes=megabytes, breaths=breaths[CNN], busy=busy, **facts) + peer_note,
+        _METHOD.format(megabytes=megabytes, breaths=breaths, busy=busy, once_s=_ONCE_S, **facts) + runner.peer_note,
         "### Targets",
-        targets_table(_targets(one_day, ten_days, start_up)),
-        "### One day and ten",
-        _days_table(one_day, ten_days, breaths),
-        "### Start-up",
-        table(("Command", "Time (s)"), [(title, number(wall_s, 2)) for title, wall_s in start_up.values()]),
+        targets_table(_targets(timings, others["help"][1].wall_s / others["baseline"][1].wall_s)),
+        "### Seconds",
+        _table(timings, "wall_s", 2),
+        table(("Other commands", "Time (s)"), [(title, number(own.wall_s, 2)) for title, own in others.values()]),
+        "### Memory in MB",
+        _table(timings, "peak_mb", 0),
         "### Share of each stage",
         "With the stages run one after the other, and without start-up. `pvinet score` reads while it scores.",
         table(("Stage", *shares), [(stage, *(percent(own[stage], 0) for own in shares.values())) for stage in STAGES]),
-        "### int8",
-        int8_text,
     ]
-    metrics = {f"{key}_s": wall_s for key, (_, wall_s) in start_up.items()} | int8_metrics
-    for length, timings in (("day", one_day), ("ten_days", ten_days)):
-        for name, timing in timings.items():
-            metrics |= {f"{length}/{name.replace(' ', '_')}/{key}": value for key, value in timing._asdict().items()}
+    metrics = {f"{key}_s": timing.wall_s for key, (_, timing) in others.items()}
+    for (length, name), timing in timings.items():
+        method = name.replace(",", "").replace(" ", "_")
+        metrics |= {f"{length}/{method}/{key}": value for key, value in timing._asdict().items()}
     return Section("Speed", "\n\n".join(parts), metrics)
 
 
-def _start_up(runner: _Runner, minute: Path, hours: Path) -> dict[str, tuple[str, float]]:
-    """In this order: the first runs find no compiled code, and the last leave it for the days."""
-    timings = {
-        "help": ("`pvinet --help`", runner.pvinet(["--help"])),
-        "first_minute": ("One minute, CNN, with nothing compiled yet", runner.score(minute, CNN, once=True)),
-        "minute": ("One minute, CNN", runner.score(minute, CNN)),
-        "minute_rules": ("One minute, rules", runner.score(minute, RULES)),
-        "compiling": ("The first long recording, which compiles, CNN", runner.score(hours, CNN, once=True)),
-        "compiling_rules": ("The first long recording after that, rules", runner.score(hours, RULES, once=True)),
-    }
-    return {key: (title, timing.wall_s) for key, (title, timing) in timings.items()}
+def _targets(timings: _Timings, help_over_baseline: float) -> list[Target]:
+    def over_peer(length: str, name: str) -> float:
+        return timings[length, name].wall_s / timings[length, peer.NAME].wall_s
 
-
-def _time_ventiliser(day: Path) -> tuple[Timing, str]:
-    if not peer.is_installed():
-        return _UNMEASURED, f" {peer.ABSENT}"
-    try:
-        return timed([sys.executable, "-c", _VENTILISER, day]), ""
-    except CalledProcessError as error:
-        return (
-            _UNMEASURED,
-            f" Ventiliser failed on this file: `{(error.stderr.strip().splitlines() or ['killed'])[-1]}`.",
-        )
-
-
-def _quantise(model: Path, out: Path) -> Path:
-    from onnxruntime.quantization import QuantType, quantize_dynamic
-
-    logging.disable(logging.WARNING)  # it advises a step that only models with convolutions need
-    try:
-        # It writes a file beside its input, which may be a folder of the installation.
-        quantize_dynamic(shutil.copy(model, out.with_name("float.onnx")), out, weight_type=QuantType.QInt8)
-    finally:
-        logging.disable(logging.NOTSET)
-    return out
-
-
-def _int8_cost(runner: _Runner, patients: int) -> tuple[str, dict[str, float]]:
-    f1 = {}
-    for name, model in (("float32", runner.model), ("int8", runner.int8_model)):
-        evaluation = accuracy.measure("neonatal", patients, CNN, str(model))
-        f1[name] = (figure_of(evaluation, "inflation"), figure_of(evaluation, "effort"), evaluation.mean_f1()[0])
-    method = (
-        f"The same network after onnxruntime's dynamic quantisation, on {patients} simulated infants; its time is in "
-        "the table of days. Its scales depend on each piece of signal, so results would also vary with chunk size."
-    )
-    rows = [(name, *(number(value, 4) for value in values)) for name, values in f1.items()]
-    scores = table(("Weights", "Inflation F1", "Effort F1", "Mean interaction F1"), rows)
-    return f"{method}\n\n{scores}", {"int8_mean_f1_cost": f1["float32"][2] - f1["int8"][2]}
-
-
-def _targets(
-    one_day: dict[str, Timing], ten_days: dict[str, Timing], start_up: dict[str, tuple[str, float]]
-) -> list[Target]:
-    targets = []
-    for name, times in ((RULES, 30), (CNN, 12)):
-        day, days = one_day[name], ten_days[name]
+    targets = [
+        at_most(f"{name}, {_TITLES[length]}: time over Ventiliser's", over_peer(length, name), goal, 2)
+        for name, length, goal in [(_FIRST, _TEN_MINUTES, 1.2), (_FIRST, _HOUR, 2), *((CNN, n, 1) for n in _SHORT)]
+    ]
+    for name, times in ((RULES, 40), (CNN, 20)):
+        day, days = timings[_DAY, name], timings[_DAYS, name]
         targets += [
-            at_least(f"{name}: times as fast as Ventiliser", one_day[peer.NAME].wall_s / day.wall_s, times, 1),
-            at_most(f"{name}: memory for a day (MB)", day.peak_mb, 500, 0),
-            at_most(f"{name}: time of ten days over one", days.wall_s / day.wall_s, 11, 1),
-            at_most(f"{name}: memory of ten days over one", days.peak_mb / day.peak_mb, _SAME_MEMORY, 2),
+            at_least(f"{name}, 1 day: times as fast as Ventiliser", 1 / over_peer(_DAY, name), times, 1),
+            at_most(f"{name}, 1 day: memory (MB)", day.peak_mb, 400, 0),
+            at_most(f"{name}: time of three days over one", days.wall_s / day.wall_s, 3.3, 1),
+            at_most(f"{name}: memory of three days over one", days.peak_mb / day.peak_mb, _SAME_MEMORY, 2),
         ]
-    goals_s = {"help": 0.3, "first_minute": 1.5, "minute": 1.5, "minute_rules": 1.5}
-    return targets + [at_most(f"{start_up[key][0]} (s)", start_up[key][1], goal, 2) for key, goal in goals_s.items()]
+    return [*targets, at_most("`pvinet --help`: time over the baseline's", help_over_baseline, 0.5, 2)]
 
 
-def _days_table(one_day: dict[str, Timing], ten_days: dict[str, Timing], breaths: dict[str, int]) -> str:
-    rows = []
-    for name, day in one_day.items():
-        days = ten_days.get(name, _UNMEASURED)
-        per_s = number(breaths[name] / day.wall_s, 0) if name in breaths else MISSING
-        rows.append(
-            (
-                name,
-                number(day.wall_s, 1),
-                number(day.peak_mb, 0),
-                per_s,
-                number(days.wall_s, 1),
-                number(days.peak_mb, 0),
-            )
-        )
-    return table(("Method", "Day (s)", "Day (MB)", "Breaths per second", "Ten days (s)", "Ten days (MB)"), rows)
+def _table(timings: _Timings, figure: str, digits: int) -> str:
+    rows = [
+        (name, *(number(getattr(timings.get((length, name), _UNMEASURED), figure), digits) for length in _TITLES))
+        for name in (CNN, _FIRST, _FLOAT, RULES, peer.NAME)
+    ]
+    return table(("Method", *_TITLES.values()), rows)

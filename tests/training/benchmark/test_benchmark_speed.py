@@ -34,8 +34,8 @@ def test_a_long_recording_reads_back_as_its_signals_repeated(tmp_path):
 def test_the_part_runs_its_commands_and_reports_their_timings(cli, tmp_path, monkeypatch):
     def pretend(command, environment=None):
         """pvinet really runs, in this process. The clock is made up."""
-        if command[1] == "-c":
-            return Timing(60, 800)
+        if command[1:3] != ["-m", "pvinet"]:
+            return Timing(100, 800)
         done = cli(*command[3:])
         assert done.returncode == 0, done.stderr
         return Timing(3 if "rules" in command else 4, 200)
@@ -45,7 +45,8 @@ def test_the_part_runs_its_commands_and_reports_their_timings(cli, tmp_path, mon
     text = speed.run(Settings(None, None, True, tmp_path)).markdown
     cells = [[cell.strip() for cell in line.split("|")[1:-1]] for line in text.splitlines() if line.startswith("|")]
     rows = {row[0]: row[1:] for row in cells}
-    assert rows["Rules: times as fast as Ventiliser"] == ["30 or more", "20.0", "**missed**"]
-    assert rows["CNN: times as fast as Ventiliser"] == ["12 or more", "15.0", "met"]
+    assert rows["Rules, 1 day: times as fast as Ventiliser"] == ["40 or more", "33.3", "**missed**"]
+    assert rows["CNN, 1 day: times as fast as Ventiliser"] == ["20 or more", "25.0", "met"]
+    assert rows["CNN, first run, 1 hour: time over Ventiliser's"] == ["2 or less", "0.04", "met"]
     assert sum(float(rows[stage][1].rstrip("%")) for stage in STAGES) == pytest.approx(100, abs=4)
     assert rows["Network"][0] == "0%"

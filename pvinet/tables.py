@@ -6,6 +6,7 @@ a millisecond. Users get pandas frames.
 
 import csv
 import io
+import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -39,8 +40,9 @@ MECHANICS = (
 )
 STRENGTH = ("effort_peak_mbar", "effort_ptp_mbar_s", "stacked_volume_ml")
 
-# From here on Polars repays its start-up.
-_MANY_ROWS = 300
+# Polars is quicker from this many rows on. It repays its start-up once Python has written this many cells.
+_MANY_ROWS, _CELLS_BEFORE_POLARS = 300, 400_000
+_cells_written = 0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -107,7 +109,10 @@ def csv_header(table: Table) -> bytes:
 
 def csv_rows(table: Table) -> bytes:
     """The rows as UTF-8 CSV, with NaN left empty. Both ways of writing give the same bytes."""
-    if length(table) >= _MANY_ROWS:
+    global _cells_written
+    many = length(table) >= _MANY_ROWS
+    _cells_written += many * length(table) * len(table)
+    if many and (_cells_written > _CELLS_BEFORE_POLARS or "polars" in sys.modules):
         import polars as pl
 
         columns = {name: values.tolist() if values.dtype == object else values for name, values in table.items()}

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from rulebased.cycles import DROP, END, INSPIRATION_END, RISE, START
+from rulebased.interpreting import plain
 from rulebased.kernels import kernel
 from rulebased.labels import RATE_HZ
 
@@ -53,6 +54,7 @@ class Measurer:
 
 @kernel
 def _measure(flow: np.ndarray, pressure: np.ndarray, cycles: np.ndarray, points: np.ndarray, out: np.ndarray) -> None:
+    cycles = plain(cycles)
     for k in range(len(cycles)):
         start, end, inspiration_end = cycles[k, START], cycles[k, END], cycles[k, INSPIRATION_END]
         outflow = int(points[k, 4])

@@ -1,40 +1,60 @@
 """Loops that run in plain Python on short signals and compiled by Numba on long ones.
 
-Importing Numba takes about as long as scoring a minute without it, and the first compilation far longer. So a kernel
-is interpreted until it has been given enough samples to repay that. Both ways give the same bits as long as kernels
-work on float64 and integers: NumPy and Numba promote float32 differently.
+Loading compiled code takes about as long as interpreting two minutes of signal, and compiling it as long as several
+hours. So a kernel is interpreted until the signal repays one or the other. Both ways give the same bits as long as
+kernels work on float64 and integers, store no fraction in a whole number, and negate truth values with `not`.
 """
 
 import functools
-import logging
 import threading
-from collections.abc import Callable
-from pathlib import Path
-from typing import Any, ParamSpec, TypeVar
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, Generic, ParamSpec, TypeVar
 
-import numpy as np
+from rulebased import kernel_cache
+from rulebased.interpreting import Interpreted
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
-# Loading compiled code from Numba's cache costs about as much as interpreting this many samples.
-COMPILE_AFTER_SAMPLES = 20_000
-# Filling that cache costs more than interpreting this many.
-_FIRST_COMPILE_AFTER_SAMPLES = 150_000
+LOAD_AFTER_SAMPLES = 12_000
+_COMPILE_AFTER_SAMPLES = 1_500_000
 
+KERNELS: list["Kernel"] = []
 _unregistered: list[Callable[..., Any]] = []
-_compiling = threading.Event()
+_loading, _compiling = threading.Event(), threading.Event()
+_brief = ContextVar("brief", default=False)
 _lock = threading.Lock()
 
 
 def use_compiled() -> None:
     """Compile from now on. Live streams call this first, so that no later chunk waits for the switch."""
+    _loading.set()
     _compiling.set()
 
 
-def worth_compiling(samples: float) -> bool:
-    """Whether this much signal is done sooner by compiled kernels."""
-    return samples > _FIRST_COMPILE_AFTER_SAMPLES or (samples > COMPILE_AFTER_SAMPLES and _compiled_before())
+def expect(samples: float) -> None:
+    """Tell how much signal is coming, so that none of it is interpreted in vain."""
+    if samples > _COMPILE_AFTER_SAMPLES:
+        use_compiled()
+    elif samples > LOAD_AFTER_SAMPLES:
+        _loading.set()
+
+
+@contextmanager
+def brief_work() -> Iterator[None]:
+    """Work that does not grow with the signal. No kernel is compiled for its sake."""
+    token = _brief.set(True)
+    try:
+        yield
+    finally:
+        _brief.reset(token)
+
+
+def missed_compiled_code() -> bool:
+    """Whether this process would have been quicker with a full cache."""
+    return _loading.is_set() and any(each.interpreted_samples and not each.is_cached() for each in KERNELS)
 
 
 def subroutine(function: Callable[P, R]) -> Callable[P, R]:
@@ -43,52 +63,48 @@ def subroutine(function: Callable[P, R]) -> Callable[P, R]:
     return function
 
 
-def kernel(function: Callable[P, R]) -> Callable[P, R]:
-    """Mark a function that Python calls and Numba may compile. Its first argument is the array that sets its cost."""
-    compiled: Callable[P, R] | None = None
-    interpreted_samples = 0
+class Kernel(Generic[P, R]):
+    """A function that Python calls and Numba may compile. Its first argument is the array that sets its cost."""
 
-    @functools.wraps(function)
-    def run(*args: P.args, **kwargs: P.kwargs) -> R:
-        nonlocal compiled, interpreted_samples
-        if compiled is None:
-            interpreted_samples += len(np.atleast_1d(args[0]))  # type: ignore[call-overload]
-            if not (_compiling.is_set() or worth_compiling(interpreted_samples)):
-                return function(*args, **kwargs)
-            compiled = _compile(function)
-        return compiled(*args, **kwargs)
+    def __init__(self, function: Callable[P, R]) -> None:
+        self.function, self.interpreted = function, Interpreted(function)
+        self.interpreted_samples = 0
+        self._compiled: Callable[P, R] | None = None
+        functools.update_wrapper(self, function)
+        KERNELS.append(self)
 
-    return run
+    def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
+        if self._compiled is None:
+            samples = self.interpreted_samples + len(args[0])  # type: ignore[arg-type]
+            expect(samples)
+            if not self.runs_compiled():
+                self.interpreted_samples = samples
+                return self.interpreted(*args, **kwargs)
+            return self.compiled()(*args, **kwargs)
+        return self._compiled(*args, **kwargs)
+
+    @functools.cached_property
+    def _cache_name(self) -> str:
+        return kernel_cache.name_of(self.function)
+
+    def is_cached(self) -> bool:
+        return kernel_cache.holds(self._cache_name)
+
+    def runs_compiled(self) -> bool:
+        """Whether the next call would."""
+        wanted = self._compiled is not None or (_compiling.is_set() and not _brief.get())
+        return wanted or (_loading.is_set() and self.is_cached())
+
+    def compiled(self) -> Callable[P, R]:
+        """From now on it runs compiled, however short its input."""
+        with _lock:
+            if self._compiled is None:
+                from rulebased import compiling
+
+                while _unregistered:
+                    compiling.register(_unregistered.pop())
+                self._compiled = compiling.dispatcher(self.function, self._cache_name)
+            return self._compiled
 
 
-def _compile(function: Callable[P, R]) -> Callable[P, R]:
-    with _lock:
-        from numba.extending import register_jitable
-
-        use_compiled()
-        _announce()
-        while _unregistered:
-            register_jitable(error_model="numpy")(_unregistered.pop())
-        return _dispatcher(function)
-
-
-def _dispatcher(function: Callable[..., Any]) -> Any:
-    import numba
-
-    try:
-        return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
-    except RuntimeError:  # no writable folder for the cache, as under a locked-down service account
-        return numba.njit(nogil=True, error_model="numpy")(function)
-
-
-@functools.cache
-def _compiled_before() -> bool:
-    """Whether Numba's cache for this package holds anything."""
-    folder = _dispatcher(use_compiled).stats.cache_path
-    return folder is not None and any(Path(folder).glob("*.nbi"))
-
-
-@functools.cache
-def _announce() -> None:
-    if not _compiled_before():
-        logging.getLogger(__name__).warning("Compiling for this computer. That takes about a minute, once.")
+kernel = Kernel

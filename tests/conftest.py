@@ -1,4 +1,5 @@
 import gc
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -6,6 +7,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+# No command may leave a compiler running beside the tests.
+os.environ["PVINET_BACKGROUND_COMPILE"] = "0"
 # As in the command line. With torch and MLflow loaded, each full collection takes long.
 gc.set_threshold(50_000)
 settings.register_profile(

@@ -41,6 +41,9 @@ def main() -> None:
         _fail(str(error))
     except OSError as error:
         _fail(explain_os_error(error))
+    finally:
+        if "pvinet.pipeline.offline" in sys.modules:
+            import_module("pvinet.pipeline.precompile").compile_in_background()
 
 
 def build_app(wanted: str = "") -> typer.Typer:

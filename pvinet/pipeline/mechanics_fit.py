@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rulebased.cycles import DROP, END, START
+from rulebased.interpreting import plain
 from rulebased.kernels import kernel, subroutine
 from rulebased.labels import RATE_HZ
 
@@ -76,10 +77,10 @@ def fit_cycles(
     out: np.ndarray,
 ) -> None:
     """Fill the rows of `out` that can be fitted. The signals are equally long, and follow those of the last call."""
-    longest = 0
+    longest, cycles, pool = 0, plain(cycles), plain(pool)
     for k in range(len(cycles)):
         longest = max(longest, cycles[k, END] - cycles[k, START])
-    tracheal, rows = np.empty(longest), np.empty((longest // setup.block, _AIRWAY + 1))
+    tracheal, rows = plain(np.empty(longest)), plain(np.empty((longest // setup.block, _AIRWAY + 1)))
     work = np.empty((3, _TERMS * _TERMS))
     seen = 0
     for k in range(len(cycles)):
@@ -174,8 +175,8 @@ def _tabulate(
         blocks[b, _ACCELERATION], blocks[b, _OUTFLOW] = change * (ML_PER_S * RATE_HZ / 2) * share, outflows * share
         blocks[b, _DRIFT], blocks[b, _TRACHEAL], blocks[b, _AIRWAY] = drifts * share, behind * share, airway * share
         blocks[b, _CURVE] = curves * share
-    least_ml, most_ml = _bounds(blocks[:, _VOLUME])
-    lowest, highest = _bounds(blocks[:, _AIRWAY])
+    least_ml, most_ml = _bounds(np.asarray(blocks)[:, _VOLUME])
+    lowest, highest = _bounds(np.asarray(blocks)[:, _AIRWAY])
     peep, pip = _bounds(pressure)
     enough_volume = most_ml - least_ml > _VOLUME_SHARE * max(tidal, most_ml)
     return bool(enough_volume and highest - lowest > _PRESSURE_SHARE * (pip - peep))
@@ -194,7 +195,7 @@ def _fit(
     blocks: np.ndarray, setup: Setup, state: np.ndarray, pool: np.ndarray, work: np.ndarray, out: np.ndarray
 ) -> None:
     """Fit one breath together with the pool, which it joins if the fit is good."""
-    own, joint, terms = work[0], work[1], work[2]
+    own, joint, terms = plain(work[0]), plain(work[1]), plain(work[2])
     _moments(blocks, own)
     flow_size = math.sqrt(own[_FLOW * _TERMS + _FLOW] / len(blocks))
     _eliminate(own, _VOLUME)

@@ -34,7 +34,9 @@ _EXCLUDED = ARTEFACT | HFOV
 class Stretch:
     """The pipeline between two gaps. Sample 0 of the stretch is sample `origin` of the recording."""
 
-    def __init__(self, scorer: Scorer, population: str, origin: int) -> None:
+    def __init__(self, scorer: Scorer, population: str, origin: int, flags_only: bool = False) -> None:
+        """With `flags_only`, nothing is measured: breaths have their kind, `artefact` and interactions alone."""
+        self._flags_only = flags_only
         self._population, self._origin, self._labels = population, origin, scorer.labels
         self._detector = scorer.new_detector(population)
         self._finder = cycles.CycleFinder(population)
@@ -104,6 +106,10 @@ class Stretch:
         rows = slice(None) if np.count_nonzero(is_cycle) == len(spans) else is_cycle
         assisted, artefact = spans[rows, RISE] >= 0, artefact[rows]
         findings = _masked(findings, rows, (assisted[:, None] | self._needs_no_inflation) & ~artefact[:, None])
+        if self._flags_only:
+            kind, _ = self._efforts.kinds_and_delays(local[rows], findings.triggered, window.start)
+            flags = dict(zip(self._labels, findings.flagged.T, strict=True))
+            return Piece(marked, {"kind": kind, "artefact": artefact, **flags})
         breaths = self._breaths(window, local[rows], findings, artefact)
         breaths |= self._mechanics.measure(window, local[rows], findings.effort, first, breaths)
         breaths |= self._strength.measure(effort, findings.muscle_pressure(), spans, breaths)

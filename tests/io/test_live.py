@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 
 import pvinet
 from pvinet.io.live import LineDecoder
-from pvinet.io.table.rows import parse_block
+from pvinet.io.table.lines import text_lines
+from pvinet.io.table.rows import parse_block, parse_lines
 from pvinet.options import ReadOptions
 from tests.io import exports, loggers
 from tests.io.damage import as_bits, assert_all_ways_agree, compiled, damaged, live
@@ -110,3 +111,14 @@ def test_short_files_and_streams_import_nothing_heavy(save):
     modules = subprocess.check_output([sys.executable, "-c", code, save(exports.draeger_fast(60))], text=True).split()
     assert "pvinet.io.formats.decoder" in modules
     assert not {"pandas", "polars", "scipy", "numba"} & set(modules)
+
+
+@given(st.lists(st.text("0123456789-+.,eE_ naif#\r\x1c١", max_size=6), min_size=1, max_size=3))
+def test_numpy_reads_plain_rows_as_python_does(cells):
+    layout = compiled(content(table(1)))[1].layout
+    lines = [f"{index / 100},{index / 7!r},-{index}e-3" for index in range(600)]
+    for index, cell in enumerate(cells):
+        lines[260 * index] = f"{index},{cell},1"
+    block = "\n".join([*lines, ""]).encode()
+    fast, slow = parse_block(block, layout, False), parse_lines(enumerate(text_lines(block)), layout)
+    assert (fast.table.tobytes(), fast.unreadable) == (slow.table.tobytes(), slow.unreadable)

@@ -9,16 +9,15 @@ from pvinet.io.formats.decoder import TextDecoder
 from pvinet.io.formats.opened import Opened, opened_table
 from pvinet.io.sources import BLOCK_BYTES, Source
 from pvinet.io.table.layout import SEPARATORS, Layout
+from pvinet.io.table.rows import is_read_in_bulk
 from pvinet.io.table.runs import Run
 from pvinet.io.table.sampler import Sampler
 from pvinet.options import ReadOptions
 from pvinet.recording import Tally
-from rulebased.kernels import worth_compiling
 from rulebased.labels import RATE_HZ
 
 _PROBE_BYTES = 2048
 _USUAL_PACKING = 5
-_MOST_ROWS_IN_PYTHON = 300_000
 
 
 def open_text(parts: Sequence[Source], options: ReadOptions, waveforms: bool) -> Opened:
@@ -26,10 +25,9 @@ def open_text(parts: Sequence[Source], options: ReadOptions, waveforms: bool) ->
     layout, first = probe(parts[0], options, waveforms)
     total = max(1, sum(part.size for part in parts))
     rows = total / (1 + len(layout.separator.join(layout.sample[0]))) * (_USUAL_PACKING if parts[0].is_gzip() else 1)
-    # What is this long will be scored by compiled code anyway.
-    in_bulk = worth_compiling(rows * RATE_HZ / first.grid.rate_hz) or rows > _MOST_ROWS_IN_PYTHON
 
     def read(tally: Tally, channels: bool) -> Iterator[tuple[Sampler, list[Run]]]:
+        in_bulk = is_read_in_bulk(rows, rows * RATE_HZ / first.grid.rate_hz)
         decoder = TextDecoder(options, strict=True, waveforms=waveforms, channels=channels, in_bulk=in_bulk)
         done = 0
         _keep_freed_memory()

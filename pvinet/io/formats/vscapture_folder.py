@@ -14,12 +14,11 @@ from pvinet.io.table.header import HEAD_ROWS, NoSamplesError, is_row
 from pvinet.io.table.layout import Layout
 from pvinet.io.table.lines import LineBuffer, text_line, text_lines
 from pvinet.io.table.pairing import Pairing
-from pvinet.io.table.rows import is_cut, parse_block
+from pvinet.io.table.rows import is_cut, is_read_in_bulk, parse_block
 from pvinet.io.table.runs import Run
 from pvinet.io.table.sampler import Sampler
 from pvinet.options import ReadOptions
 from pvinet.recording import Tally
-from rulebased.kernels import worth_compiling
 
 _PROBE_BYTES = 16_384
 # Of a file, for each sample at 100 Hz.
@@ -142,7 +141,8 @@ def open_waves(files: Sequence[Source], options: ReadOptions, waveforms: bool) -
             yield decoder, runs
 
     def read(tally: Tally, _channels: bool) -> Iterator[tuple[Sampler, list[Run]]]:
-        for decoder, runs in decoded(tally, BLOCK_BYTES, worth_compiling(pair[0].size / _USUAL_BYTES)):
+        rows = pair[0].size / _USUAL_BYTES
+        for decoder, runs in decoded(tally, BLOCK_BYTES, is_read_in_bulk(rows, rows)):
             if decoder.sampler:
                 yield decoder.sampler, runs
 

@@ -1,8 +1,9 @@
-"""From lines to numbers. Python defines the result; the scanner reads the plain rows of long files to the same bits."""
+"""From lines to numbers. Python defines the result; NumPy and the scanner read plain rows to the same bits."""
 
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import repeat
 
 import numpy as np
 
@@ -12,11 +13,14 @@ from pvinet.io.table.header import is_blank
 from pvinet.io.table.layout import Layout
 from pvinet.io.table.lines import text_line, text_lines
 from pvinet.io.table.scanner import DATE, SKIP, STAMP, SURPLUS, scan
-from rulebased.kernels import COMPILE_AFTER_SAMPLES
+from rulebased.kernels import expect
 
 _BARE = bytes(byte for byte in b"\n" + bytes(range(32, 127)) if byte not in b'"([')
 # This many bytes stay in the processor's cache.
 _CACHED = 200_000
+_FEWEST_BYTES_IN_BULK, _LINES_AT_ONCE = 20_000, 250
+# Python takes as long over this many rows as Numba over compiling the scanner.
+_MOST_ROWS_IN_PYTHON = 1_500_000
 
 
 @dataclass
@@ -33,11 +37,44 @@ class Parsed:
     unreadable: list[tuple[int, str]] = field(default_factory=list)
 
 
+def is_read_in_bulk(rows: float, samples: float) -> bool:
+    """Whether a file is read sooner by the compiled scanner. This also tells the other kernels what is coming."""
+    expect(samples)
+    if rows > _MOST_ROWS_IN_PYTHON:
+        scan.compiled()
+    return scan.runs_compiled()
+
+
 def parse_block(block: bytes, layout: Layout, in_bulk: bool) -> Parsed:
     """Read whole lines."""
-    if in_bulk and len(block) > COMPILE_AFTER_SAMPLES and (layout.separator != WHITESPACE or _has_bare_words(block)):
+    if in_bulk and len(block) > _FEWEST_BYTES_IN_BULK and (layout.separator != WHITESPACE or _has_bare_words(block)):
         return _parse_in_bulk(block, layout)
-    return parse_lines(enumerate(text_lines(block)), layout)
+    lines = text_lines(block)
+    if len(lines) < _LINES_AT_ONCE:
+        return parse_lines(enumerate(lines), layout)
+    parts = []
+    for at in range(0, len(lines), _LINES_AT_ONCE):
+        some = lines[at : at + _LINES_AT_ONCE]
+        parts.append(_parse_plain(some, layout) or parse_lines(enumerate(some, at), layout))
+    return Parsed(np.hstack([part.table for part in parts]), [each for part in parts for each in part.unreadable])
+
+
+def _parse_plain(lines: list[str], layout: Layout) -> Parsed | None:
+    """Without compiled code of our own. None unless every line has a plain number in each cell that is read."""
+    clock, separator = layout.timing.clock, layout.separator
+    if separator == WHITESPACE or layout.decimal not in (".", None) or not layout.signals or '"' in "".join(lines):
+        return None
+    widths = set(map(str.count, lines, repeat(separator)))
+    if widths != {len(layout.columns) - 1} or not all(lines) or (clock and clock.factor is None):
+        return None
+    columns = [clock.columns[0] if clock else layout.signals[0].column.index]
+    columns += [signal.column.index for signal in layout.signals]
+    try:
+        table = np.loadtxt(lines, delimiter=separator, comments=None, usecols=columns, ndmin=2).T.copy()
+    except ValueError:
+        return None
+    table[0] = as_seconds(table[0], clock.factor) if clock and clock.factor is not None else 0
+    return Parsed(table) if table.shape[1] == len(lines) and np.isfinite(table).all() else None
 
 
 def parse_lines(lines: Iterable[tuple[int, str]], layout: Layout) -> Parsed:

@@ -7,6 +7,7 @@ import numpy as np
 from pvinet.pipeline.cnn import heads
 from rulebased import cycles
 from rulebased.cycles import DROP, END, INSPIRATION_END, RISE, START
+from rulebased.interpreting import plain
 from rulebased.kernels import kernel, subroutine
 from rulebased.labels import KEY_POINTS
 from rulebased.thresholds import PEAK_SHARE
@@ -31,6 +32,7 @@ def to_marks(steps: np.ndarray, frames: np.ndarray, per_step: int) -> np.ndarray
 
 @kernel
 def _mark(steps: np.ndarray, frames: np.ndarray, span_marks: np.ndarray, marks: np.ndarray) -> None:
+    steps, frames = plain(steps), plain(frames)
     for frame in range(len(frames)):
         shared = 0
         for head in range(len(span_marks)):
@@ -56,15 +58,16 @@ def _chance(logit: float) -> float:
 def _highest(logits: np.ndarray, row: int, first: int, last: int) -> float:
     highest = logits[row, first]
     for column in range(first + 1, last):
-        highest = max(highest, logits[row, column])
+        if logits[row, column] > highest:
+            highest = logits[row, column]
     return float(highest)
 
 
 @kernel
 def pool(frames: np.ndarray, first: np.ndarray, last: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Per span and head, the highest logit in frames `first` to `last`, and the frames that bound its evidence."""
-    highest = np.empty((len(first), frames.shape[1]))
-    evidence = np.empty((len(first), frames.shape[1], 2), np.int64)
+    frames, highest = plain(frames), plain(np.empty((len(first), frames.shape[1])))
+    evidence = plain(np.empty((len(first), frames.shape[1], 2), np.int64))
     for k in range(len(first)):
         for head in range(frames.shape[1]):
             peak = first[k]
@@ -92,7 +95,7 @@ def key_points(
     The network places the boundaries of phases and pressure states. Peak flows are read from the flow itself.
     """
     points = np.full((len(spans), len(KEY_POINTS)), np.nan)
-    surest = np.full(len(spans), -50.0)
+    surest, steps, spans = plain(np.full(len(spans), -50.0)), plain(steps), plain(spans)
     for k in range(len(spans)):
         start, end, rise, drop = spans[k, START], spans[k, END], spans[k, RISE], spans[k, DROP]
         if spans[k, INSPIRATION_END] < 0:

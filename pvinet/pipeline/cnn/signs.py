@@ -71,7 +71,7 @@ def check_signs(
             p[_LATE_TRIGGER] = p[_FALSE_TRIGGER] = 0
         if p[_EARLY_TRIGGER] >= flags_from[_EARLY_TRIGGER]:
             p[_EARLY_CYCLING] = 0
-        if flow[max(rise - mismatch + slack, 0) : rise].sum() <= 0:
+        if np.asarray(flow[max(rise - mismatch + slack, 0) : rise]).sum() <= 0:
             p[_LATE_TRIGGER] = 0
         seen = rise + 1
         while seen < min(rise + slack, drop) and pressure[seen] < pressure[rise] + limits.visible_mbar:
@@ -86,15 +86,15 @@ def check_signs(
             outward -= 1
         if outward < fallen:
             rows[k, _LATE_CYCLING, 0], rows[k, _LATE_CYCLING, 1] = outward, fallen
-        elif flow[(rise + drop) // 2 : fallen].min() >= 0:
+        elif min(flow[(rise + drop) // 2 : fallen]) >= 0:
             p[_LATE_CYCLING] = 0
 
         for head in (_EARLY_CYCLING, _EXPIRATORY_WORK):
             rows[k, head, 0] = min(max(rows[k, head, 0], drop), end - 1)
             rows[k, head, 1] = min(max(rows[k, head, 1], rows[k, head, 0] + mismatch), end)
 
-        peep = max(pressure[max(start - 2 * mismatch, 0) : start + 1].max(), pressure[end - 1])
-        if drop - rise <= mismatch or pressure[rise + mismatch : drop].min() > peep + _NEAR_PEEP * limits.visible_mbar:
+        peep = max(max(pressure[max(start - 2 * mismatch, 0) : start + 1]), pressure[end - 1])
+        if drop - rise <= mismatch or min(pressure[rise + mismatch : drop]) > peep + _NEAR_PEEP * limits.visible_mbar:
             p[_WORK_SHIFTING] = 0
 
 

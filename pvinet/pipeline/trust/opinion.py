@@ -7,6 +7,7 @@ import numpy as np
 
 from pvinet.pipeline.scorer import Scorer
 from pvinet.pipeline.stretch import Stretch
+from rulebased.kernels import brief_work
 from rulebased.labels import INTERACTIONS
 
 
@@ -29,7 +30,9 @@ class Excerpt:
         """For the scorer's detector and the other: inflations with an interaction, and all inflations."""
         if population not in self._counts:
             signals = self._signals.astype(float)
-            self._counts[population] = np.array([_count(signals, each, population) for each in (scorer, scorer.other)])
+            with brief_work():
+                counts = [_count(signals, each, population) for each in (scorer, scorer.other)]
+            self._counts[population] = np.array(counts)
         return self._counts[population]
 
 
@@ -40,7 +43,7 @@ def opinions(excerpts: Sequence[Excerpt], scorer: Scorer, population: str) -> Op
 
 
 def _count(signals: np.ndarray, scorer: Scorer, population: str) -> tuple[int, int]:
-    stretch = Stretch(scorer, population, 0)
+    stretch = Stretch(scorer, population, 0, flags_only=True)
     asynchronous = inflations = 0
     for piece in (stretch.push(*signals), stretch.finish()):
         if breaths := piece.breaths:

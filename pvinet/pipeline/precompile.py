@@ -1,0 +1,55 @@
+"""Filling the cache of compiled kernels, so that nobody has to wait for it."""
+
+import os
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+from pvinet.io import read
+from pvinet.io.writing.locks import try_lock
+from pvinet.options import ScoreOptions
+from pvinet.pipeline.offline import score_in_memory
+from pvinet.resources import example_path
+from rulebased import kernel_cache, kernels
+
+SWITCH = "PVINET_BACKGROUND_COMPILE"
+_LOCK_FILE = "compiling.lock"
+
+
+def fill_cache() -> None:
+    """Take the example through every kernel."""
+    kernels.use_compiled()
+    for detector in ("cnn", "rules"):
+        score_in_memory(read(example_path()), ScoreOptions(detector))
+
+
+def compile_in_background() -> "subprocess.Popen[bytes] | None":
+    """Start a process of the lowest priority that fills the cache and ends, if this one has missed it."""
+    if os.environ.get(SWITCH) == "0" or not kernels.missed_compiled_code() or not (folder := kernel_cache.folder()):
+        return None
+    with suppress(OSError):
+        return subprocess.Popen(
+            [sys.executable, "-m", __name__],
+            # It must hold on to neither the user's folder nor the pipes of whoever waits for this command.
+            cwd=Path(__file__).parents[2],
+            env=os.environ | {"NUMBA_CACHE_DIR": str(folder.parent)},
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,
+            creationflags=getattr(subprocess, "IDLE_PRIORITY_CLASS", 0) | getattr(subprocess, "CREATE_NO_WINDOW", 0),
+        )
+    return None
+
+
+def _fill_unless_another_does() -> None:
+    if sys.platform != "win32":
+        os.nice(19)
+    if (folder := kernel_cache.folder()) and (lock := try_lock(folder / _LOCK_FILE)):
+        with lock:
+            fill_cache()
+
+
+if __name__ == "__main__":
+    _fill_unless_another_does()

@@ -1,0 +1,124 @@
+"""How kernels are interpreted, cached and compiled in the background."""
+
+import os
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+import pvinet
+from pvinet.io.writing.locks import try_lock
+from pvinet.pipeline import precompile
+from rulebased import kernel_cache, kernels
+from rulebased.interpreting import Interpreted, plain
+from rulebased.records import record
+from training.simulator import simulate
+
+KERNEL = """
+import numpy as np, parts
+from rulebased.kernels import kernel, use_compiled
+
+@kernel
+def first(values):
+    return parts.scaled(values[0])
+
+use_compiled()
+print(first(np.ones(1)))
+"""
+PARTS = "from rulebased.kernels import subroutine\nBY = {}\n@subroutine\ndef scaled(value):\n    return BY * value\n"
+
+
+def test_a_kernel_gets_plain_numbers_and_changes_its_arrays():
+    def add(values, states, table):
+        assert type(values[0]) is type(states[0]["sum"]) is type(plain(table)[0, 0]) is float
+        states[0]["sum"] += values[0]
+        values[1] = 7
+        return values[1:]
+
+    values, state = np.array([2.0, 0]), record("sum")
+    assert Interpreted(add)(values, state, np.zeros((1, 1))).sum() == 7
+    assert (values.tolist(), state["sum"][0]) == ([2, 7], 2)
+
+
+@pytest.mark.parametrize("step", [lambda v, s: v.sum(), lambda v, s: 1 / v[1], lambda v, s: s.__setitem__("n", 1.5)])
+def test_what_only_numpy_can_do_is_done_again_from_the_start(step):
+    def count(values, states):
+        values[0] += 1
+        states[0]["sum"] += 1
+        step(values, states[0])
+
+    values, state, run = np.zeros(2), record("sum", "n"), Interpreted(count)
+    with np.errstate(divide="ignore"):
+        run(values, state)
+    assert run.failure
+    assert (values[0], state["sum"][0]) == (1, 1)
+
+
+@pytest.mark.parametrize("detector", ["cnn", "rules"])
+@pytest.mark.parametrize("cohort", ["rare", "adult", "faults"])
+def test_every_kernel_is_interpreted_on_plain_numbers_to_the_same_bits(detector, cohort, monkeypatch):
+    patient = simulate(3, 90, cohort)
+    recording = pvinet.Recording.from_arrays(patient.pressure, patient.flow)
+    kernels.use_compiled()
+    compiled = pvinet.score(recording, detector=detector)
+    monkeypatch.setattr(kernels.Kernel, "__call__", lambda kernel, *args: kernel.interpreted(*args))
+    interpreted = pvinet.score(recording, detector=detector)
+    assert {each.__name__: each.interpreted.failure for each in kernels.KERNELS if each.interpreted.failure} == {}
+    for name in ("breaths", "events", "alarms"):
+        assert getattr(interpreted, name).equals(getattr(compiled, name)), name
+
+
+def test_the_cache_is_used_and_follows_a_constant_in_another_file(tmp_path):
+    def run(by):
+        (tmp_path / "parts.py").write_text(PARTS.format(by))
+        variables = {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": os.pathsep.join(sys.path)}
+        command = [sys.executable, "-B", tmp_path / "main.py"]
+        done = subprocess.run(command, env=os.environ | variables, capture_output=True, text=True, check=True)
+        return float(done.stdout), "Compiling" in done.stderr
+
+    (tmp_path / "main.py").write_text(KERNEL)
+    assert [run(2), run(3), run(2)] == [(2, True), (3, True), (2, False)]
+
+
+def test_without_a_place_for_the_cache_kernels_still_compile(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setattr(kernel_cache, "_places", lambda: [tmp_path / "file" / "below", tmp_path / "own"])
+    assert kernel_cache.folder.__wrapped__() == tmp_path / "own"
+    monkeypatch.setattr(kernel_cache, "folder", lambda: None)
+    monkeypatch.setattr(kernels, "KERNELS", [])
+    assert kernels.kernel(lambda values: len(values)).compiled()(np.ones(2)) == 2
+
+
+def test_a_damaged_cache_is_made_again(tmp_path, monkeypatch):
+    monkeypatch.setattr(kernel_cache, "folder", lambda: tmp_path)
+    monkeypatch.setattr(kernels, "KERNELS", [])
+
+    def length(values):
+        return len(values)
+
+    for damaged in ("*.nbc", "*.nbi", "none"):
+        assert kernels.kernel(length).compiled()(np.ones(2)) == 2
+        assert len([*tmp_path.glob("*.nb?")]) == 2
+        for path in tmp_path.glob(damaged):
+            path.write_bytes(path.read_bytes()[:30])
+
+
+def test_filling_the_cache_leaves_no_kernel_out():
+    """One that is left out would start the compiler after every command."""
+    precompile.fill_cache()
+    assert [each.__name__ for each in kernels.KERNELS if not each.is_cached()] == []
+
+
+def test_the_background_compiler_starts_only_when_missed_and_yields_to_another(tmp_path, monkeypatch):
+    monkeypatch.setattr(kernel_cache, "folder", lambda: tmp_path / "kernels")
+    monkeypatch.setattr(kernels, "KERNELS", [SimpleNamespace(interpreted_samples=10**5, is_cached=lambda: False)])
+    kernels.expect(10**5)
+    assert precompile.compile_in_background() is None
+    monkeypatch.delenv(precompile.SWITCH)
+    with try_lock(tmp_path / "kernels" / "compiling.lock"):
+        assert precompile.compile_in_background().wait() == 0
+    assert not [*tmp_path.rglob("*.nbi")]
+    kernels.KERNELS[0].is_cached = lambda: True
+    assert precompile.compile_in_background() is None

@@ -74,14 +74,12 @@ class Kernel(Generic[P, R]):
         KERNELS.append(self)
 
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
-        if self._compiled is None:
-            samples = self.interpreted_samples + len(args[0])  # type: ignore[arg-type]
-            expect(samples)
-            if not self.runs_compiled():
-                self.interpreted_samples = samples
-                return self.interpreted(*args, **kwargs)
-            return self.compiled()(*args, **kwargs)
-        return self._compiled(*args, **kwargs)
+        if self._compiled is not None:
+            return self._compiled(*args, **kwargs)
+        if not self.runs_compiled():
+            self.interpreted_samples += len(args[0])  # type: ignore[arg-type]
+            expect(self.interpreted_samples)
+        return (self.compiled() if self.runs_compiled() else self.interpreted)(*args, **kwargs)
 
     @functools.cached_property
     def _cache_name(self) -> str:

@@ -33,7 +33,7 @@ _PARSERS = {"KG": parse_weight, "MM": parse_tube}
 def main() -> None:
     """Run the command line."""
     # Libraries make many objects that live to the end. Searching them for garbage takes a tenth of a short run.
-    gc.set_threshold(50_000)
+    gc.set_threshold(300_000)
     atexit.register(gc.freeze)
     try:
         build_app(sys.argv[1] if len(sys.argv) > 1 else "")(prog_name="pvinet")

@@ -175,8 +175,8 @@ def _tabulate(
         blocks[b, _ACCELERATION], blocks[b, _OUTFLOW] = change * (ML_PER_S * RATE_HZ / 2) * share, outflows * share
         blocks[b, _DRIFT], blocks[b, _TRACHEAL], blocks[b, _AIRWAY] = drifts * share, behind * share, airway * share
         blocks[b, _CURVE] = curves * share
-    least_ml, most_ml = _bounds(np.asarray(blocks)[:, _VOLUME])
-    lowest, highest = _bounds(np.asarray(blocks)[:, _AIRWAY])
+    least_ml, most_ml = _column_bounds(blocks, _VOLUME)
+    lowest, highest = _column_bounds(blocks, _AIRWAY)
     peep, pip = _bounds(pressure)
     enough_volume = most_ml - least_ml > _VOLUME_SHARE * max(tidal, most_ml)
     return bool(enough_volume and highest - lowest > _PRESSURE_SHARE * (pip - peep))
@@ -187,6 +187,14 @@ def _bounds(values: np.ndarray) -> tuple[float, float]:
     low = high = values[0]
     for i in range(1, len(values)):
         low, high = min(low, values[i]), max(high, values[i])
+    return low, high
+
+
+@subroutine
+def _column_bounds(blocks: np.ndarray, column: int) -> tuple[float, float]:
+    low = high = blocks[0, column]
+    for b in range(1, len(blocks)):
+        low, high = min(low, blocks[b, column]), max(high, blocks[b, column])
     return low, high
 
 

@@ -71,7 +71,7 @@ def check_signs(
             p[_LATE_TRIGGER] = p[_FALSE_TRIGGER] = 0
         if p[_EARLY_TRIGGER] >= flags_from[_EARLY_TRIGGER]:
             p[_EARLY_CYCLING] = 0
-        if np.asarray(flow[max(rise - mismatch + slack, 0) : rise]).sum() <= 0:
+        if _total(flow[max(rise - mismatch + slack, 0) : rise]) <= 0:
             p[_LATE_TRIGGER] = 0
         seen = rise + 1
         while seen < min(rise + slack, drop) and pressure[seen] < pressure[rise] + limits.visible_mbar:
@@ -96,6 +96,14 @@ def check_signs(
         peep = max(max(pressure[max(start - 2 * mismatch, 0) : start + 1]), pressure[end - 1])
         if drop - rise <= mismatch or min(pressure[rise + mismatch : drop]) > peep + _NEAR_PEEP * limits.visible_mbar:
             p[_WORK_SHIFTING] = 0
+
+
+@subroutine
+def _total(values: np.ndarray) -> float:
+    total = 0.0
+    for value in values:
+        total += value
+    return total
 
 
 @subroutine

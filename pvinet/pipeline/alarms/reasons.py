@@ -10,6 +10,7 @@ from pvinet.pipeline.alarms import machine as m
 from pvinet.pipeline.alarms import measures as q
 from pvinet.pipeline.alarms import trends as r
 from pvinet.pipeline.alarms.baseline import USUAL
+from pvinet.shares import percent
 from rulebased import ticks as t
 
 
@@ -72,9 +73,9 @@ def _flow_sensor_fault(now: Moment) -> str:
 
 def _large_leak(now: Moment) -> str:
     usual = r.known_of(r.LEAK, now.reading)[USUAL, q.LEAK]
-    before = "" if math.isnan(usual) else f" (usually {max(usual, 0):.0%})"
+    before = "" if math.isnan(usual) else f" (usually {_share(max(usual, 0))})"
     return (
-        f"Leak is {now.reading[r.LEAK, q.LEAK]:.0%} over the last {now.held_s:.0f} s{before}. "
+        f"Leak is {_share(now.reading[r.LEAK, q.LEAK])} over the last {now.held_s:.0f} s{before}. "
         "Likely cause: gas escapes around the tube, which may have moved or be too small."
     )
 
@@ -116,8 +117,8 @@ def _numbers(measures: np.ndarray, stiffness: int = q.ELASTANCE) -> dict[str, fl
 
 _COMPLIANCE = "compliance is {now[compliance]:.2f} mL/mbar (usually {usual[compliance]:.2f})"
 _INFLATIONS = "inflations of {now[pressure]:.1f} mbar (usually {usual[pressure]:.1f})"
-_FAILED = "efforts fail to trigger in {now[failed]:.0%} of breaths (usually {usual[failed]:.0%})"
-_WORKED = "expiratory work in {now[worked]:.0%} of breaths (usually {usual[worked]:.0%})"
+_FAILED = "efforts fail to trigger in {share[failed]} of breaths (usually {usual_share[failed]})"
+_WORKED = "expiratory work in {share[worked]} of breaths (usually {usual_share[worked]})"
 _CAUSES = {
     causes.PRESSURE_LIMIT: f"stiffer lungs or splinting, as {_COMPLIANCE}, with the pressure limit reached at "
     + _INFLATIONS,
@@ -127,7 +128,7 @@ _CAUSES = {
     "(usually {usual[resistance]:.0f})",
     causes.LESS_PRESSURE: f"less pressure, with {_INFLATIONS}",
     causes.UNTRIGGERED: _FAILED,
-    causes.LEAKING: "a leak of {now[leak]:.0%} (usually {usual[leak]:.0%})",
+    causes.LEAKING: "a leak of {share[leak]} (usually {usual_share[leak]})",
     causes.SLOWER: "slower breathing or a lower set rate",
     causes.SMALLER: "smaller breaths, of {now[tidal]:.1f} mL (usually {usual[tidal]:.1f})",
     causes.SOFTER: f"softer lungs, as {_COMPLIANCE}",
@@ -138,12 +139,22 @@ _CAUSES = {
 }
 
 
+def _share(part: float) -> str:
+    return percent(100 * part)
+
+
+def _fill(cause: str, now: dict[str, float], usual: dict[str, float]) -> str:
+    """A cause with its numbers, each of which it may take as a share."""
+    share, usual_share = ({name: _share(value) for name, value in each.items()} for each in (now, usual))
+    return cause.format(now=now, usual=usual, share=share, usual_share=usual_share)
+
+
 def _ventilation(moment: Moment, trend: int) -> str:
     measures, known = moment.reading[trend], r.known_of(trend, moment.reading)
     now, usual = (_numbers(row, causes.stiffness(measures, known)) for row in (measures, known[USUAL]))
     change = now["volume"] / usual["volume"] - 1
     measured = (
-        f"Minute volume is {abs(change):.0%} {'above' if change > 0 else 'below'} baseline over the last "
+        f"Minute volume is {_share(abs(change))} {'above' if change > 0 else 'below'} baseline over the last "
         f"{moment.held_s:.0f} s: {now['volume']:.2f} L/min (usually {usual['volume']:.2f})"
     )
     if math.isnan(now["rate"] + usual["rate"]):
@@ -151,7 +162,7 @@ def _ventilation(moment: Moment, trend: int) -> str:
     cause = _CAUSES[(causes.of_fall if trend == r.LOW else causes.of_rise)(measures, known)]
     return (
         f"{measured} at {now['rate']:.0f} breaths a minute (usually {usual['rate']:.0f}). "
-        f"Likely cause: {cause.format(now=now, usual=usual)}."
+        f"Likely cause: {_fill(cause, now, usual)}."
     )
 
 
@@ -162,16 +173,16 @@ def _asynchrony_surge(moment: Moment) -> str:
     if 2 * rise[q.FAILED] > rise[which]:
         cause = f"{_FAILED}; check the trigger's sensitivity"
     elif 2 * rise[q.TRIGGER_FAULTY] > rise[which]:
-        share = "" if which == q.TRIGGER_FAULTY else " in {now[faulty]:.0%} of breaths (usually {usual[faulty]:.0%})"
+        share = "" if which == q.TRIGGER_FAULTY else " in {share[faulty]} of breaths (usually {usual_share[faulty]})"
         cause = f"inflations start out of step with efforts{share}; check the trigger"
     elif 2 * rise[q.WORKED] > rise[which]:
         cause = f"{_WORKED}, as in discomfort"
     else:
         cause = "inflations do not match efforts in length or strength"
     return (
-        f"{'Trigger faults' if which == q.TRIGGER_FAULTY else 'Interactions'} in {measures[which]:.0%} of breaths "
-        f"over the last {moment.held_s:.0f} s (usually {known[USUAL, which]:.0%}). "
-        f"Likely cause: {cause.format(now=_numbers(measures), usual=_numbers(known[USUAL]))}."
+        f"{'Trigger faults' if which == q.TRIGGER_FAULTY else 'Interactions'} in {_share(measures[which])} "
+        f"of breaths over the last {moment.held_s:.0f} s (usually {_share(known[USUAL, which])}). "
+        f"Likely cause: {_fill(cause, _numbers(measures), _numbers(known[USUAL]))}."
     )
 
 

@@ -6,7 +6,7 @@ a millisecond. Users get pandas frames.
 
 import csv
 import io
-import sys
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rulebased.features import FEATURES
+from rulebased.kernels import kernel
 from rulebased.labels import KEY_POINTS
 
 if TYPE_CHECKING:
@@ -40,9 +41,13 @@ MECHANICS = (
 )
 STRENGTH = ("effort_peak_mbar", "effort_ptp_mbar_s", "stacked_volume_ml")
 
-# Polars is quicker from this many rows on. It repays its start-up once Python has written this many cells.
-_MANY_ROWS, _CELLS_BEFORE_POLARS = 300, 400_000
-_cells_written = 0
+# From here on a kernel writes the rows.
+_MANY_ROWS = 300
+# It spells numbers of up to five decimals, in the range where Python writes no exponent and needs under 15 digits.
+_DECIMALS, _SMALLEST, _LARGEST, _LONGEST_NUMBER = 5, 1e-4, 1e9, 17
+_SCALE = 10**_DECIMALS
+_FRACTION, _WHOLE = -1, -2
+_COMMA, _NEWLINE, _RETURN, _QUOTE, _MINUS, _POINT, _ZERO = b',\n\r"-.0'
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -94,7 +99,7 @@ def with_clock(table: Table, start_time: datetime | None) -> Table:
     offsets = np.rint(table["start_s"] * 1000).astype("timedelta64[ms]")
     times = np.datetime_as_string(np.datetime64(start_time.replace(tzinfo=None), "ms") + offsets)
     zone = start_time.isoformat(timespec="seconds")[len("2000-01-01T00:00:00") :]
-    return {**table, "time": np.strings.add(times, zone).astype(object)}
+    return {**table, "time": (np.strings.add(times, zone) if zone else times).astype(object)}
 
 
 def to_frame(table: Table) -> "pd.DataFrame":
@@ -109,17 +114,68 @@ def csv_header(table: Table) -> bytes:
 
 def csv_rows(table: Table) -> bytes:
     """The rows as UTF-8 CSV, with NaN left empty. Both ways of writing give the same bytes."""
-    global _cells_written
-    many = length(table) >= _MANY_ROWS
-    _cells_written += many * length(table) * len(table)
-    if many and (_cells_written > _CELLS_BEFORE_POLARS or "polars" in sys.modules):
-        import polars as pl
-
-        columns = {name: values.tolist() if values.dtype == object else values for name, values in table.items()}
-        written = io.BytesIO()
-        pl.DataFrame(columns, nan_to_null=True).write_csv(written, include_header=False)
-        return written.getvalue()
+    if length(table) >= _MANY_ROWS and _spell.runs_compiled() and (written := _spelled(table)):
+        return written
     text = io.StringIO()
     rows = zip(*(values.tolist() for values in table.values()), strict=True)
     csv.writer(text, lineterminator="\n").writerows([cell if cell == cell else "" for cell in row] for row in rows)
     return text.getvalue().encode()
+
+
+def _spelled(table: Table) -> bytes | None:
+    """None if a cell is not plain enough for the kernel."""
+    numbers, forms = np.empty((len(table), length(table))), np.empty((len(table), 2), np.int64)
+    words = [np.empty((length(table), 0), np.uint8)]
+    for column, values in enumerate(table.values()):
+        if values.dtype in (np.float64, np.int64):
+            numbers[column], forms[column] = values, _FRACTION if values.dtype == np.float64 else _WHOLE
+            continue
+        if set(map(type, values.tolist())) != {str} or not (text := "".join(values)).isascii() or "\0" in text:
+            return None
+        first = sum(each.shape[1] for each in words)
+        words.append(values.astype(bytes).view(np.uint8).reshape(len(values), -1))
+        forms[column] = first, first + words[-1].shape[1]
+    letters = np.hstack(words)
+    out = np.empty(numbers.size * _LONGEST_NUMBER + letters.size, np.uint8)
+    return out[: _spell(numbers, letters, forms, out)].tobytes() or None
+
+
+@kernel
+def _spell(numbers: np.ndarray, letters: np.ndarray, forms: np.ndarray, out: np.ndarray) -> int:
+    """How much of `out` the rows fill, or 0. A column's form is its kind of number, or its place in `letters`."""
+    at = 0
+    for row in range(len(letters)):
+        for column in range(len(forms)):
+            form, value = forms[column, 0], numbers[column, row]
+            if form >= 0:
+                for place in range(form, forms[column, 1]):
+                    letter = letters[row, place]
+                    if letter <= _COMMA and letter in (_COMMA, _QUOTE, _NEWLINE, _RETURN):
+                        return 0
+                    out[at] = letter
+                    at += int(letter > 0)
+            elif not math.isnan(value):
+                size = abs(value)
+                scaled = int(min(size, _LARGEST) * _SCALE + 0.5)
+                if scaled / _SCALE != size or size >= _LARGEST or 0 < size < _SMALLEST:
+                    return 0
+                out[at] = _MINUS
+                at += int(math.copysign(1.0, value) < 0)
+                whole, rest, digits, beyond = scaled // _SCALE, scaled % _SCALE, 1, 10
+                while whole >= beyond:
+                    digits, beyond = digits + 1, 10 * beyond
+                for place in range(at + digits - 1, at - 1, -1):
+                    out[place], whole = _ZERO + whole % 10, whole // 10
+                at += digits
+                if form == _FRACTION:
+                    out[at] = _POINT
+                    at += 1
+                    for _ in range(_DECIMALS):
+                        out[at], rest = _ZERO + rest // (_SCALE // 10), rest % (_SCALE // 10) * 10
+                        at += 1
+                        if not rest:
+                            break
+            out[at] = _COMMA
+            at += 1
+        out[at - 1] = _NEWLINE
+    return at

@@ -6,6 +6,9 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
+
+from pvinet import tables
 from pvinet.io import read
 from pvinet.io.writing.locks import try_lock
 from pvinet.options import ScoreOptions
@@ -18,10 +21,11 @@ _LOCK_FILE = "compiling.lock"
 
 
 def fill_cache() -> None:
-    """Take the example through every kernel."""
+    """Take the example, and a long table, through every kernel."""
     kernels.use_compiled()
     for detector in ("cnn", "rules"):
         score_in_memory(read(example_path()), ScoreOptions(detector))
+    tables.csv_rows({"start_s": np.zeros(1000), "label": np.full(1000, "gap", object)})
 
 
 def compile_in_background() -> "subprocess.Popen[bytes] | None":

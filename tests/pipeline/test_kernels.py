@@ -7,8 +7,11 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import pvinet
+from pvinet import tables
 from pvinet.io.writing.locks import try_lock
 from pvinet.pipeline import precompile
 from rulebased import kernel_cache, kernels
@@ -124,3 +127,23 @@ def test_the_background_compiler_starts_only_when_missed_and_yields_to_another(t
     assert not [*tmp_path.rglob("*.nbi")]
     kernels.KERNELS[0].is_cached = lambda: True
     assert precompile.compile_in_background() is None
+
+
+@given(
+    st.lists(st.one_of(st.floats(), st.floats(-2e9, 2e9).map(lambda x: round(x, 3))), min_size=1, max_size=3),
+    st.integers(-(2**62), 2**62) | st.integers(-9, 99),
+    st.text(st.characters(codec="utf-8"), max_size=4) | st.sampled_from(["", "a b", "a,b", 'a"', "a\0", None]),
+)
+def test_many_rows_are_written_as_python_writes_each(numbers, whole, word):
+    kernels.use_compiled()
+    plain_numbers = [0.0, -0.0, np.nan, 0.0001, -0.00012, 999999999.99999, 10.0, *np.round(np.linspace(-7, 7, 300), 5)]
+    table = {
+        "start_s": np.array(plain_numbers),
+        "label": np.resize(np.array(["effort", "gap"], object), len(plain_numbers)),
+        "count": np.arange(len(plain_numbers)) - 100,
+    }
+    assert tables._spelled(table)
+    for name, value in [*(("start_s", number) for number in numbers), ("count", whole), ("label", word)]:
+        changed = table | {name: np.append(table[name][1:], np.array([value], table[name].dtype))}
+        halves = (tables.where(changed, part) for part in (slice(200), slice(200, None)))
+        assert tables.csv_rows(changed) == b"".join(map(tables.csv_rows, halves))

@@ -113,6 +113,7 @@ def describe_recording(opened: TheRecording) -> dict[str, Any]:
         "data": opened.entry.data,
         "blind": opened.proposals is None,
         "queues": list(opened.queues),
+        "drawn": len(opened.queues.get("sample", ())),
         "classes": opened.sheet.classes,
         "cycle_classes": cycle_classes(opened.sheet.classes),
         "interactions": INTERACTIONS,

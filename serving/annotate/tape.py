@@ -38,7 +38,7 @@ class Tape:
             contents = _record(recording, self._file)
         else:
             samples, index = kept.with_suffix(".samples"), kept.with_suffix(".npz")
-            if not (samples.exists() and index.exists()):
+            if not self.is_kept(kept):
                 with replacing(index) as last, replacing(samples) as first, first.open("wb") as file:
                     np.savez(last, **_record(recording, file))
             with np.load(index) as stored:
@@ -53,6 +53,10 @@ class Tape:
         self.readable_s = contents["readable_s"]
         self.duration_s = float(contents["duration_s"])
         self.start_time, self._name = recording.start_time, recording.name
+
+    @staticmethod
+    def is_kept(kept: Path) -> bool:
+        return kept.with_suffix(".samples").exists() and kept.with_suffix(".npz").exists()
 
     def recording(self) -> Recording:
         """The same recording, which need not be parsed again."""

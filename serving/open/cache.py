@@ -18,7 +18,7 @@ def stamps(paths: Iterable[Path]) -> tuple[tuple[str, int, int], ...]:
 
 def make_room(cache: Path, spared: Path) -> None:
     """Delete the oldest of the large files, until the others are within the limit."""
-    files = [(path.stat(), path) for pattern in ("*/signal-*", "*/*/*.npy") for path in cache.glob(pattern)]
+    files = [(path.stat(), path) for pattern in ("*/*signal-*", "*/*/*.columns") for path in cache.glob(pattern)]
     total = 0
     for status, path in sorted(files, key=lambda file: -file[0].st_mtime):
         total += status.st_size

@@ -2,6 +2,7 @@
 
 import threading
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from serving.annotate.collection import Collection, is_blind
 from serving.annotate.desk import Opened
 from serving.annotate.names import last_name, remember_name
 from serving.annotate.sheet import Sheet
+from serving.open.aside import aside, is_heavy
 from serving.open.findings import Findings
 from serving.open.study import Row, Study
 from serving.open.views import Views
@@ -83,8 +85,8 @@ class StudyDesk:
         if (entry := entry_of(self.collection.entries(), row.path)) is None:
             return None
         self._study.places.check(entry.annotations)
-        findings = self._views.findings(row)
-        return check_index(findings.verdicts(), entry.read_annotations(), entry.labels, findings.summary.get("period"))
+        folder, summary = self._views.result(row)
+        return aside(is_heavy([folder / "breaths.csv"]), _check, folder / "breaths.csv", entry, summary)
 
     def follow(self, row: Row) -> None:
         """Pass a changed patient or weight on to the set, because fine-tuning keeps patients apart by it."""
@@ -113,7 +115,7 @@ class _Proposals:
 
     def near(self, from_s: float, to_s: float) -> pd.DataFrame:
         findings = self._findings
-        breaths = pd.DataFrame(findings.cycles(from_s, to_s), columns=list(findings.breaths))
+        breaths = pd.DataFrame(findings.cycles(from_s, to_s), columns=findings.breaths.names)
         events = pd.DataFrame(findings.events(from_s, to_s), columns=["start_s", "end_s", "label"])
         return result_to_table(Scored(breaths, events, pd.DataFrame(), findings.summary))
 
@@ -127,6 +129,13 @@ class _Proposals:
             }
             for breath in self._findings.cycles(from_s, to_s)
         ]
+
+
+def _check(breaths: Path, entry: Entry, summary: dict[str, Any]) -> dict[str, Any] | None:
+    classes = [name for label in summary["interactions"] for name in (label, f"p_{label}")]
+    wanted = {"start_s", "end_s", "kind", "artefact", "detected", *classes}
+    table = pd.read_csv(breaths, usecols=lambda name: name in wanted)
+    return check_index(table, entry.read_annotations(), entry.labels, summary.get("period"))
 
 
 def _described(entry: Entry, row: Row) -> Entry:
@@ -150,5 +159,5 @@ def _check_fit(entry: Entry, classes: tuple[str, ...], sample: bool) -> None:
 def _order(findings: Findings) -> np.ndarray:
     unscored = list(findings.summary["excluded_s"])
     events = pd.DataFrame(findings.events(0, np.inf, unscored), columns=["start_s", "end_s", "label"])
-    breaths = pd.DataFrame({edge: findings.breaths[edge] for edge in ("start_s", "end_s")})
+    breaths = pd.DataFrame(findings.breaths.read(), columns=["start_s", "end_s"])
     return draw_sample(Scored(breaths, events, pd.DataFrame(), findings.summary), queues.LONGEST_QUEUE).to_numpy()

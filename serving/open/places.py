@@ -59,6 +59,10 @@ class Places:
                 )
         return path
 
+    def briefly(self, path: Path) -> str:
+        """From the opened folder on, if it lies in that."""
+        return str(path.relative_to(self.root.parent) if path.is_relative_to(self.root) else path)
+
     def name(self, path: Path) -> str:
         """A path as the user knows it."""
         return path.relative_to(self.root).as_posix() if self.root in path.parents else path.name

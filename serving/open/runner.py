@@ -9,8 +9,9 @@ from typing import Any
 from pvinet.errors import PvinetError, explain_os_error
 from pvinet.options import ScoreOptions
 from serving.batch import run_batch
-from serving.batch.jobs import finished, plan_jobs
+from serving.batch.jobs import files_of, finished, plan_jobs
 from serving.batch.listing import Entry
+from serving.open.aside import aside, is_heavy
 from serving.open.study import Row, Study
 
 
@@ -25,7 +26,7 @@ class _Progress:
 
 
 class Runner:
-    """One batch at a time. What is asked for meanwhile follows it. `after` is called when the study has been run."""
+    """One batch at a time. What is asked for meanwhile follows it. `after` is called when one has ended."""
 
     def __init__(
         self, study: Study, jobs: int | None = None, after: Callable[[threading.Event], None] = lambda _: None
@@ -76,7 +77,7 @@ class Runner:
     def failure(self, row: Row) -> str:
         """Why the row failed, unless it has been changed since."""
         tried, error = self._failures.get(row.key, (None, ""))
-        return error if tried == row.listed else ""
+        return error if tried == _options(row) else ""
 
     def _work(self) -> None:
         while True:
@@ -108,26 +109,35 @@ class Runner:
         now = _Progress(len(keys), keys, {}, second_of is not None)
         self._progress = now
 
-        def on_progress(name: str, share: float) -> None:
-            with self._lock:
-                now.shares[rows[name].key] = share
-
-        def on_outcome(name: str, error: str) -> None:
+        def hear(name: str, share: float | None, error: str = "") -> None:
             row = rows[name]
             with self._lock:
+                if share is not None:
+                    now.shares[row.key] = share
+                    return
                 now.waiting.remove(row.key)
                 now.shares.pop(row.key, None)
                 if now.second:
                     self._error = error
                 else:
-                    self._failures[row.key] = row.listed, error.replace(str(row.path), row.name)
+                    self._failures[row.key] = _options(row), error.replace(str(row.path), row.name)
 
-        scoring = entries[0].scoring
-        run_batch(
-            entries, out, scoring, jobs=self._jobs, on_progress=on_progress, on_outcome=on_outcome, stop=self._stop
-        )
-        if second_of is None:
-            self._after(self._stop)
+        heavy = any(is_heavy(files_of(entry.path)) for entry in entries if entry.included)
+        aside(heavy, _batch, entries, out, self._jobs, tell=hear, stop=self._stop)
+        self._after(self._stop)
+
+
+def _batch(entries: list[Entry], out: Path, jobs: int | None, tell: Callable[..., None], stop: threading.Event) -> None:
+    """Tells a folder's name with the share that is done, and at its end with None and why it failed."""
+
+    def on_outcome(name: str, error: str) -> None:
+        tell(name, None, error)
+
+    run_batch(entries, out, entries[0].scoring, jobs=jobs, on_progress=tell, on_outcome=on_outcome, stop=stop)
+
+
+def _options(row: Row) -> object:
+    return row.entry and (row.entry.scoring, row.entry.reading, row.entry.selection)
 
 
 def second_batch(study: Study, row: Row) -> tuple[list[Entry], Path]:
@@ -137,7 +147,7 @@ def second_batch(study: Study, row: Row) -> tuple[list[Entry], Path]:
     shown = study.result(row)
     first = shown[1]["options"]["detector"] if shown else study.scoring.detector
     scoring = replace(row.entry.scoring, detector="rules" if first == "cnn" else "cnn", model=None, thresholds=None)
-    return [replace(row.entry, scoring=scoring, included=True)], study.cache / row.key / "second"
+    return [replace(row.entry, scoring=scoring, included=True)], study.cache(row.key, "second")
 
 
 def second_result(study: Study, row: Row) -> Path | None:

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import shutil
 import threading
 from collections import Counter
 from collections.abc import Iterator
@@ -13,7 +14,10 @@ from typing import Any
 from pvinet import annotated_set
 from pvinet.errors import PvinetError
 from pvinet.io.quantities import parse_tube, parse_weight
+from pvinet.io.writing.files import replacing
+from pvinet.io.writing.folder import wait_until_whole
 from pvinet.options import ReadOptions, ScoreOptions, Selection, check_choice
+from pvinet.resources import EXAMPLE_WEIGHT_KG, example_path
 from serving.batch.listing import Entry, entry_of_row, with_folder_names
 from serving.open.cache import CACHE_FOLDER
 from serving.open.manifest import EDITABLE, Listed, Manifest
@@ -69,9 +73,9 @@ class Study:
         self._lock = threading.RLock()
         self.look()
 
-    @property
-    def cache(self) -> Path:
-        return self.places.check(self.places.out / CACHE_FOLDER)
+    def cache(self, *names: str) -> Path:
+        """A folder for what can be made again."""
+        return self.places.check(self.places.out.joinpath(CACHE_FOLDER, *names))
 
     def look(self) -> None:
         """Find what has been added to the folder or changed in the manifest."""
@@ -81,6 +85,8 @@ class Study:
 
     def result(self, row: Row) -> tuple[Path, dict[str, Any]] | None:
         """The folder and summary of the result to show."""
+        if row.own and self.places.holds(row.own):
+            wait_until_whole(row.own)
         for folder in filter(None, (row.own, row.earlier)):
             if summary := read_summary(folder, self.places):
                 return folder, summary
@@ -130,6 +136,16 @@ class Study:
         with self._editing() as rows:
             self._among(rows, key)
             del rows[key]
+
+    def add_example(self) -> None:
+        """Put the bundled simulated infant into a study that has nothing else."""
+        with self._editing() as rows:
+            if rows:
+                raise PvinetError("The example is for an empty folder, and this one has recordings. Reload the page.")
+            copy = self.places.root / example_path().name
+            with replacing(copy) as scratch:
+                shutil.copyfile(example_path(), scratch)
+            rows[""] = Listed(copy, {"weight_kg": f"{EXAMPLE_WEIGHT_KG:g}"})
 
     @contextmanager
     def _editing(self) -> Iterator[dict[str, Listed]]:
@@ -192,7 +208,11 @@ class Study:
             raise PvinetError(
                 "An earlier row has the same recording and period. Change From or To, or remove this row."
             )
-        cells = {**row.cells, "recording": str(row.path)} | ({"exclude": str(row.exclude)} if row.exclude else {})
+        # The cell is copied into the workbook, which should not tell of this computer's folders.
+        exclude = row.exclude and (
+            self.places.name(row.exclude) if self.places.root in row.exclude.parents else str(row.exclude)
+        )
+        cells = {**row.cells, "recording": str(row.path)} | ({"exclude": exclude} if exclude else {})
         return replace(entry_of_row(cells, self.places.root, self.scoring, self.reading, Selection()), listed=name)
 
 

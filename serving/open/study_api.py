@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import fields
+from pathlib import Path
 from typing import Annotated, Any
 
 from fastapi import APIRouter, HTTPException
@@ -12,8 +13,9 @@ from pvinet.io.finding import stem
 from pvinet.io.writing.results import SUMMARY_FILE
 from pvinet.options import ReadOptions, ScoreOptions
 from serving.batch import read_batch
-from serving.batch.listing import STUDY_FILE
+from serving.batch.listing import STUDY_FILE, Entry
 from serving.open import periods
+from serving.open.aside import aside, is_heavy
 from serving.open.cache import stamps
 from serving.open.figures import figures_of
 from serving.open.manifest import EDITABLE, OPTIONS
@@ -57,8 +59,8 @@ def describe_study(work: TheWorkplace) -> dict[str, Any]:
     none = f"No recording was found in {places.root}. Copy your exports into it, and reload this page."
     return {
         "name": places.source.name,
-        "manifest": str(study.manifest.path),
-        "out": str(places.out),
+        "manifest": places.briefly(study.manifest.path),
+        "out": places.briefly(places.out),
         "none": "" if rows else none,
         "options": _options(),
         "rows": rows,
@@ -71,13 +73,9 @@ def table(work: TheWorkplace) -> dict[str, Any]:
     """The first sheet of the workbook. It takes a reading of every breath, so it is kept until a result changes."""
     study = work.study
     entries, out = study.entries(), study.places.out
-
-    def make() -> dict[str, Any]:
-        pooled = read_batch(entries, out, study.scoring).study
-        return {name: getattr(pooled, name) for name in ("paper", "warnings", "footnotes", "methods")}
-
-    summaries = [out / name / SUMMARY_FILE for name in sorted(finished_among(entries, out, study.scoring))]
-    return work.views.kept((repr(entries), stamps(summaries)), make)
+    folders = [out / name for name in sorted(finished_among(entries, out, study.scoring))]
+    heavy, state = is_heavy(each / "breaths.csv" for each in folders), stamps(each / SUMMARY_FILE for each in folders)
+    return work.views.kept((repr(entries), state), lambda: aside(heavy, _table, entries, out, study.scoring))
 
 
 @router.post("/cells")
@@ -99,6 +97,12 @@ def copy_row(work: TheWorkplace, row: OfRow) -> dict[str, bool]:
 @router.post("/removals")
 def remove_row(work: TheWorkplace, row: OfRow) -> dict[str, bool]:
     work.study.remove(row.key)
+    return {"saved": True}
+
+
+@router.post("/example")
+def add_example(work: TheWorkplace) -> dict[str, bool]:
+    work.study.add_example()
     return {"saved": True}
 
 
@@ -125,6 +129,11 @@ def download(work: TheWorkplace) -> Response:
     if not path.is_file():
         raise HTTPException(404, f"There is no {STUDY_FILE} yet. Press Run.")
     return Response(path.read_bytes(), 200, {"content-disposition": f'attachment; filename="{STUDY_FILE}"'}, _XLSX)
+
+
+def _table(entries: list[Entry], out: Path, scoring: ScoreOptions) -> dict[str, Any]:
+    pooled = read_batch(entries, out, scoring).study
+    return {name: getattr(pooled, name) for name in ("paper", "warnings", "footnotes", "methods")}
 
 
 def _describe_row(work: Workplace, row: Row, finished: set[str], repeated: bool) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from pvinet.errors import PvinetError
 from pvinet.io import find_recordings, read_table
 from pvinet.io.writing.results import FORMAT_VERSION, SUMMARY_FILE
 from serving.annotate.collection import is_blind, manifest_at
+from serving.batch.jobs import files_of
 from serving.batch.listing import TABLE_FILE
 from serving.open.cache import CACHE_FOLDER
 from serving.open.places import OUT_FOLDER, Places
@@ -77,11 +78,17 @@ def _recording_of(summary: dict[str, Any], folder: Path, known: list[Path], plac
     """A result has the path as it was typed, perhaps in another folder or on another computer."""
     typed = Path(PureWindowsPath(summary["input"]["path"] or summary["input"]["name"]).as_posix())
     tried = [Path(os.path.normpath(base / typed)) for base in (*folder.parents, Path.cwd())]
-    if there := next((path for path in tried if os.path.exists(path)), None):  # noqa: PTH110 (it never raises)
+    there = next((path for path in tried if os.path.exists(path)), None)  # noqa: PTH110 (it never raises)
+    if there and places.holds(there):
         return there
     namesakes = {path for path in [*known, *(each / typed.name for each in places.further)] if path.name == typed.name}
-    present = [path for path in namesakes if path.exists()]
-    return present[0] if len(present) == 1 else folder / typed.name
+    # A study that was copied holds copies of recordings that may still be where they were.
+    copies = [path for path in namesakes if path.exists() and (not there or _size(path) == _size(there))]
+    return copies[0] if len(copies) == 1 else there or folder / typed.name
+
+
+def _size(recording: Path) -> int:
+    return sum(path.stat().st_size for path in files_of(recording))
 
 
 def _cells_of(summary: dict[str, Any], folder: Path, places: Places) -> dict[str, str]:

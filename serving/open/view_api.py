@@ -57,7 +57,7 @@ def describe_result(work: TheWorkplace, row: TheRow) -> JSONResponse:
             "population": summary["population"],
             "weight_kg": summary["options"]["weight_kg"],
             "alarms": findings.alarms,
-            "unscored": findings.events(0, np.inf, EXCLUSIONS),
+            "unscored": findings.unscored,
             "left_out": periods.left_out(study, row, summary),
             "second": second and _counted(work.views.findings(row, second)),
             "without_signal": work.views.signal(row)[1],
@@ -156,5 +156,8 @@ def _counted(findings: Findings) -> dict[str, Any]:
     figures, unscored_s = figures_of(findings.summary), findings.summary["excluded_s"]
     figures["counts"]["asynchronous"] = {"count": len(findings.spans("asynchronous")), "percent": figures["index"]}
     for label in EXCLUSIONS:
-        figures["counts"][label] = {"count": len(findings.spans(label)), "seconds": unscored_s[label]}
+        figures["counts"][label] = {
+            "count": sum(each["label"] == label for each in findings.unscored),
+            "seconds": unscored_s[label],
+        }
     return figures

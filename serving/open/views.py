@@ -10,11 +10,14 @@ import pandas as pd
 
 from pvinet.errors import PvinetError
 from pvinet.io import open_recording
+from pvinet.options import ReadOptions
 from rulebased.labels import INTERACTIONS
 from serving.annotate.tape import Tape
 from serving.batch.jobs import files_of
+from serving.open.aside import aside, is_heavy
 from serving.open.cache import kept_file, make_room, stamps
 from serving.open.findings import Findings
+from serving.open.runner import second_result
 from serving.open.study import Row, Study, key_of
 
 Kept = TypeVar("Kept")
@@ -30,6 +33,7 @@ class Views:
     def __init__(self, study: Study) -> None:
         self._study = study
         self._open: dict[object, Any] = {}
+        self._making: dict[object, threading.Lock] = {}
         self._lock = threading.Lock()
 
     def result(self, row: Row) -> tuple[Path, dict[str, Any]]:
@@ -39,18 +43,21 @@ class Views:
 
     def findings(self, row: Row, second: Path | None = None) -> Findings:
         """Those of the row's result, or of the other detector's in the folder `second`."""
-        folder, cache = second or self.result(row)[0], self._study.cache / row.key / ("other" if second else "first")
+        folder, cache = second or self.result(row)[0], self._study.cache(row.key, "other" if second else "first")
         return self.kept((folder, stamps([folder / "summary.json"])), lambda: Findings(folder, cache))
 
     def tape(self, row: Row) -> Tape:
         if row.entry is None:
             raise PvinetError(row.problem)
         study, reading = self._study, row.entry.reading
-        files, folder = files_of(study.places.check(row.path)), study.cache / key_of(row.name)
+        files, folder = files_of(study.places.check(row.path)), study.cache(key_of(row.name))
 
         def make() -> Tape:
-            make_room(study.cache, folder)
-            return Tape(open_recording(row.path, reading), kept_file(folder, "signal", files, reading))
+            kept = kept_file(folder, "signal", files, reading)
+            if not Tape.is_kept(kept):
+                make_room(study.cache(), folder)
+                aside(is_heavy(files), _keep_tape, row.path, reading, kept)
+            return Tape(open_recording(row.path, reading), kept)
 
         return self.kept((row.path, stamps(files), reading), make)
 
@@ -87,12 +94,21 @@ class Views:
                 # Whoever opens it is told what is wrong.
                 with suppress(PvinetError, OSError):
                     self.signal(row)
+                    if second := second_result(self._study, row):
+                        self.findings(row, second)
 
     def kept(self, name: object, make: Callable[[], Kept]) -> Kept:
-        """What is open does not wait while something else is being made."""
+        """What `make` gives, made once. Nothing waits while something else is being made."""
         if (found := self._open.get(name)) is not None:
             return found
-        with self._lock:
-            found = self._open[name] if name in self._open else make()
-            self._open = dict([*self._open.items(), (name, found)][-_MOST_OPEN:])
+        with self._making.setdefault(name, threading.Lock()):
+            if (found := self._open.get(name)) is None:
+                found = make()
+            with self._lock:
+                self._open = dict([*self._open.items(), (name, found)][-_MOST_OPEN:])
+                self._making.pop(name, None)
             return found
+
+
+def _keep_tape(recording: Path, reading: ReadOptions, kept: Path) -> None:
+    Tape(open_recording(recording, reading), kept)

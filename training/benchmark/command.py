@@ -14,7 +14,7 @@ from pvinet.options import check_choice
 from training.benchmark.section import Settings
 
 # In the order of the overview. Each is a module of this package.
-PARTS = ("real", "accuracy", "checked", "trust", "alarms", "mechanics", "finetuning", "speed", "live")
+PARTS = ("real", "accuracy", "checked", "trust", "alarms", "mechanics", "finetuning", "speed", "viewer", "live")
 
 
 def benchmark(

@@ -42,6 +42,7 @@ HEADLINES = (
     Headline("finetuning", "Simulated: another unit", "Error cut by fine-tuning", "error_cut", "{:.0%}"),
     Headline("speed", _DAY, "Seconds to score", "day/{}/wall_s", "{:.0f}", "Ventiliser"),
     Headline("speed", _DAY, "Memory in MB", "day/{}/peak_mb", "{:.0f}", "Ventiliser"),
+    Headline("viewer", "Simulated: three days", "Seconds for the slowest view", "slowest_s", "{:.2f}"),
     Headline("live", "Simulated: one bed", "Ms per 200 ms chunk, 99th percentile", "chunk_p99_ms", "{:.1f}"),
 )
 

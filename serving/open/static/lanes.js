@@ -41,6 +41,8 @@ export function drawLanes(waves, viewing, surface = undefined) {
     for (const breath of breaths) drawCell(waves, breath, breath === selected && !surface);
     others.forEach(({ events }, i) => {
       const shown = events.filter((event) => overlaps(event, view.shown));
+      const { top, bottom } = waves.lanes[`interactions${i}`];
+      waves.shade(waves.from, waves.to, top, bottom, "muted", 0.09);
       waves.interactions(shown, `interactions${i}`);
       for (const effort of shown.filter(({ label }) => label === "effort"))
         waves.bar({ ...effort, proposed: true }, waves.lanes[`effort${i}`].top + waves.em * 0.3, waves.em * 0.7, "effort");

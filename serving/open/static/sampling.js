@@ -12,6 +12,7 @@ const USUAL_SIZE = 200;
 
 class Sampling extends Session {
   #offered = {};
+  #elsewhere = 0;
 
   /** Only the drawn span and its labels. The same object for as long as they are, because breaths go by identity. */
   get offered() {
@@ -32,8 +33,15 @@ class Sampling extends Session {
     return this.offered.rows.length > 0;
   }
 
+  /** Answers in time that is now excluded, or in another period of the recording, do not count. */
   get done() {
-    return this.store.progress.counts.reviewed ?? 0;
+    return (this.store.progress.counts.reviewed ?? 0) - this.#elsewhere;
+  }
+
+  async start(more) {
+    await this.setMode("sample");
+    this.#elsewhere = this.done - (this.store.about.drawn - this.items.length);
+    this.aim(more);
   }
 
   /** The goal is so many more breaths, or else the next whole sample; but no more than are left. */
@@ -65,11 +73,10 @@ class Sampling extends Session {
     const next = this.offered.breaths.find((breath) => breath.start_s > this.time);
     if (next) return this.select(middle(next));
     if (this.done + this.store.pending.length >= this.goal) await this.store.line;
-    const reached = this.done >= this.goal;
+    const [reached, passed] = [this.done === this.goal, this.done > this.goal];
     await this.stepItem(1);
-    if (!reached) return;
-    this.aim();
-    await this.showChecked();
+    if (passed) this.aim();
+    if (reached) await this.showChecked();
   }
 
   async stepItem(way) {
@@ -99,8 +106,7 @@ export const sampling = {
 
   async begin(key, page, place) {
     const session = Object.assign(await openLabels(`${key}-sample`, page, Sampling), { recording: key });
-    await session.setMode("sample");
-    session.aim(Number(place.more) || undefined);
+    await session.start(Number(place.more) || undefined);
     delete place.more;
     return session;
   },

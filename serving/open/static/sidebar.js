@@ -39,7 +39,7 @@ export class Sidebar {
     const content = { breath: () => this.#breath(breath), alarms: () => this.#alarms(), excluded: () => this.#excluded() };
     if (this.#fill("tab", [about, this.tab, found, this.tab === "breath" && breath], content[this.tab]))
       byId("tab").querySelector("[aria-current=true]")?.scrollIntoView({ block: "nearest" });
-    byId("loops").hidden = this.tab !== "breath" || !breath;
+    byId("loops").hidden = this.tab !== "breath" || !breath || Boolean(breath.artefact);
     const count = about.counts[label]?.count ?? about.alarms.filter((alarm) => alarm.label === label).length;
     const place = found && time !== null && holds(found, time) ? `${whole(found.number)} of ` : "";
     setText(byId("following"), `${nameOf(label)}: ${place}${whole(count)}`);
@@ -71,7 +71,7 @@ export class Sidebar {
     return [
       line(span("", element("strong", {}, percent(index)), "asynchrony index"), trustBadge(trust)),
       ...(store.comparing && second
-        ? [line(span("muted", `${second.name}: `, element("b", {}, percent(second.index))), trustBadge(second.trust))]
+        ? [line(span("muted", `${second.detector}: `, element("b", {}, percent(second.index))), trustBadge(second.trust))]
         : []),
       known
         ? line(
@@ -100,7 +100,7 @@ export class Sidebar {
       const title = second ? "" : label === "asynchronous" ? "Of the scored inflations" : "Of the scored breaths";
       return link(label, "row", swatch(label), span("name", nameOf(label)), span("count", whole(counts[label].count)), Object.assign(span("muted", last), { title }));
     };
-    const heads = second ? [detector, second.name] : ["Count", "Share"];
+    const heads = second ? [detector, second.detector] : ["Count", "Share"];
     return [
       element("p", { className: "row muted" }, span("name", "Click one to see its breaths"), ...heads.map((head) => span("", head))),
       ...["asynchronous", ...classes].map(row),
@@ -119,6 +119,8 @@ export class Sidebar {
   #breath(breath) {
     if (!breath) return [element("p", { className: "muted" }, "Click a breath to see its numbers and loops.")];
     const { times, store } = this.viewing;
+    if (breath.artefact)
+      return [element("p", { className: "muted" }, `The breath at ${times.full(breath.start_s, 2)} is artefact, and is not counted.`)];
     const { weight_kg } = store.about;
     const fact = (name, value, unit, decimals) =>
       value == null ? [] : [span("muted", `${name} `, element("b", {}, value.toFixed(decimals).replace("-", "−")), unit)];

@@ -31,7 +31,7 @@ async function refresh() {
   study = answer;
   document.title = `${study.name} · pvinet`;
   setText(byId("name"), study.name);
-  setText(byId("none"), study.none);
+  setText(byId("empty"), study.none);
   byId("none").hidden = !study.none;
   byId("recordings").hidden = !study.rows.length;
   setText(byId("where"), `Saved as you type in ${study.manifest}. Results go to ${study.out}.`);
@@ -97,6 +97,7 @@ async function download() {
 
 byId("run").onclick = () => run().catch(failed);
 byId("download").onclick = () => download().catch(failed);
+byId("example").onclick = () => change("example", {}).catch(failed);
 byId("stop").onclick = () => request("/api/study/stop", { method: "POST" }).catch(failed);
 byId("dismiss").onclick = () => (byId("failure").hidden = true);
 // Files may have been added, or the manifest edited, in another window.

@@ -50,17 +50,17 @@ export function showChecked(checked, trust, labelMore, actions = []) {
   showDialog(
     "Checked asynchrony index",
     [
-      element("p", { className: "headline" }, element("strong", {}, percent(checked.percent)), ` 95% interval ${interval(checked)} `, trustBadge(trust)),
+      element("p", { className: "headline" }, element("strong", {}, percent(checked.percent)), ` (95% interval ${interval(checked)}) `, trustBadge(trust)),
       element(
         "p",
         {},
         `The detector found ${percent(checked.model_percent)}. That was corrected by its error on the ` +
-          `${counted(checked.breaths, "breath")} that you labelled blind. The interval says what you would find if you labelled them all.`,
+          `${counted(checked.breaths, "breath")} that you labelled blind. The interval is for what you would find by labelling every breath.`,
       ),
       ...(goals.length ? [element("p", { id: "narrower" }, element("b", {}, "For a narrower interval, "), `label ${narrower.join(", or ")}.`)] : []),
       ...checked.notes.map((note) => element("p", { className: "muted" }, note)),
       element("table", {}, cells("th", "Share of breaths", "Detector", "Checked", "95% interval"), ...classes),
     ],
-    [...actions, ...goals.slice(0, 1).map(({ breaths }) => [`Label ${breaths.toLocaleString("en")} more`, () => labelMore(breaths)])],
+    [...actions, ...goals.slice(0, 2).map(({ breaths }) => [`Label ${breaths.toLocaleString("en")} more`, () => labelMore(breaths)])],
   );
 }

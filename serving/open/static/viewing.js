@@ -115,7 +115,7 @@ class Viewing {
   async compare() {
     const { store } = this;
     store.comparing = !store.comparing;
-    if (store.comparing && !store.about.second) this.update(() => store.ask("/second", { method: "POST" }));
+    if (store.comparing && !store.about.second) this.update(this.#startSecond);
     else await this.#reload();
   }
 
@@ -132,7 +132,7 @@ class Viewing {
       });
       await this.#reload();
       if (error || store.about.error) page.failed({ status: 422, message: error || store.about.error });
-      else if (store.comparing && !store.about.second) this.update(() => store.ask("/second", { method: "POST" }));
+      else if (store.comparing && !store.about.second && start !== this.#startSecond) this.update(this.#startSecond);
     } catch (error) {
       this.working = "";
       page.failed(error);
@@ -145,6 +145,8 @@ class Viewing {
     const paint = (surface) => drawLanes(this.page.stage.waves, this, surface);
     return saveFigure(format, name, clientWidth, clientHeight, paint);
   }
+
+  #startSecond = () => this.store.ask("/second", { method: "POST" });
 
   async #reload() {
     await this.store.open();

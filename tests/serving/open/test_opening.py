@@ -168,5 +168,6 @@ def test_a_failure_is_explained_and_can_be_mended_in_its_row(opening, exports):
         expect(page.locator(".trouble").first).to_contain_text("“Flow unit”")
         page.select_option("[name=flow_unit]", "L/min")
         expect(page.locator(".state")).to_have_text("Not run yet")
-    client.score()
-    assert client.rows()[0]["state"] == "done"
+        client.score()
+        page.reload()
+        expect(page.locator(".state")).to_contain_text("scored")

@@ -3,12 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
+from playwright.sync_api import expect
 
 import pvinet
+from pvinet.shares import percent
 from rulebased.labels import INTERACTIONS
 from serving.batch.jobs import plan_jobs, run_job
 from serving.open import runner
-from tests.serving.harness import until
+from tests.serving.browser import open_page
 
 
 @pytest.fixture
@@ -68,12 +70,11 @@ def test_a_period_and_an_exclusion_reach_the_result_and_can_be_put_back(viewed):
 
 def test_both_detectors_are_those_of_score(viewed, exports, monkeypatch):
     monkeypatch.setattr(runner, "run_batch", lambda *batch, **_: run_job(*plan_jobs(*batch, False, ())))
-    viewed.post(f"{viewed.view}/second")
-    until(lambda: not viewed.get("/api/study/run").json()["active"])
-    assert not viewed.get("/api/study/run").json()["error"]
-    second = viewed.get(viewed.view).json()["second"]
     rules = pvinet.score(exports / "cot1.csv", detector="rules")
-    assert (second["detector"], second["index"]) == ("Rules", rules.summary["asynchrony_index_percent"])
+    with open_page(viewed.base_url, 1366, 768) as page:
+        page.click("#results .name a")
+        page.click("#both")
+        expect(page.locator("#index")).to_contain_text(f"Rules: {percent(rules.summary['asynchrony_index_percent'])}")
     (other,) = viewed.get(f"{viewed.view}/findings?from_s=0&to_s=60&both=true").json()["others"]
     assert other["events"] == rules.events[["start_s", "end_s", "label"]].to_dict("records")
 

@@ -96,6 +96,8 @@ def with_clock(table: Table, start_time: datetime | None) -> Table:
     """The table with `time`, each row's start in ISO 8601, if the recording has a clock."""
     if start_time is None:
         return table
+    if not length(table):  # most tables of a live chunk
+        return {**table, "time": np.empty(0, object)}
     offsets = np.rint(table["start_s"] * 1000).astype("timedelta64[ms]")
     times = np.datetime_as_string(np.datetime64(start_time.replace(tzinfo=None), "ms") + offsets)
     zone = start_time.isoformat(timespec="seconds")[len("2000-01-01T00:00:00") :]

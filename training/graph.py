@@ -35,7 +35,7 @@ class Graph:
         # Per residual layer, the names of its input and of its hidden units.
         self.probes: dict[str, tuple[str, str]] = {}
         self._nodes: list[onnx.NodeProto] = []
-        self._constants: dict[str, np.ndarray] = {}
+        self._constants: dict[object, tuple[str, np.ndarray]] = {}
         self._memories: list[tuple[int, tuple[int, ...]]] = []
         self._tap_rows: dict[tuple[str, int, int], str] = {}
         self._channels = network.neck.in_features
@@ -54,7 +54,8 @@ class Graph:
             outputs.append(value(f"next_memory_{i}", kind, shape))
         used = {name for node in self._nodes for name in node.input}
         weights = {WEIGHT_PREFIX + name: array for name, array in self.weights.items()}
-        constants = self._constants | {name: array for name, array in weights.items() if with_weights or name in used}
+        constants = dict(self._constants.values())
+        constants |= {name: array for name, array in weights.items() if with_weights or name in used}
         tensors = [numpy_helper.from_array(array, name) for name, array in constants.items()]
         versions = {"": 17} | {node.domain: 1 for node in self._nodes if node.domain}
         return helper.make_model(
@@ -256,9 +257,10 @@ class Graph:
     def _named(self, value: Any) -> str:
         if isinstance(value, str):
             return value
-        array, name = np.asarray(value), f"constant_{len(self._constants)}"
-        self._constants[name] = array.astype(np.float32) if array.dtype.kind == "f" else array
-        return name
+        array = np.asarray(value)
+        array = array.astype(np.float32) if array.dtype.kind == "f" else array
+        key = array.dtype, array.shape, array.tobytes()
+        return self._constants.setdefault(key, (f"constant_{len(self._constants)}", array))[0]
 
 
 def _means(parts: int) -> np.ndarray:

@@ -39,7 +39,11 @@ class Gapless:
 
     def push(self, pressure: np.ndarray, flow: np.ndarray) -> list[Part]:
         parts, at = [], 0
-        for start, end in runs((np.abs(pressure) < _IMPOSSIBLE) & (np.abs(flow) < _IMPOSSIBLE)).tolist():
+        valid = (np.abs(pressure) < _IMPOSSIBLE) & (np.abs(flow) < _IMPOSSIBLE)
+        if not self._held and 0 < np.count_nonzero(valid) == len(flow):  # nearly every live chunk
+            self._last = pressure[-1], flow[-1]
+            return [Part(len(flow), (pressure, flow))]
+        for start, end in runs(valid).tolist():
             parts += self.skip(start - at)
             if self._held and self._last:
                 filled = np.linspace(self._last, (pressure[start], flow[start]), self._held + 2)[1:-1]

@@ -28,6 +28,7 @@ from serving.monitor.timeline import Take
 FORMAT_VERSION = 2
 STATE_FILE = Path("monitor", "state.json")
 
+_LOG_FILE = STATE_FILE.with_name("log.csv")
 _LOG_COLUMNS = ("time", "at_s", "what", "label", "priority", "reason")
 
 
@@ -82,7 +83,7 @@ class Archive:
         if self.state.model_version != fresh.model_version:
             self.warnings.append(f"The earlier rows in {folder} are from another model, {self.state.model_version}.")
         self.journal = Journal(self._own)
-        self._log = Appender(self._own / "log.csv", _csv_line(_LOG_COLUMNS))
+        self._log = Appender(folder / _LOG_FILE, _csv_line(_LOG_COLUMNS))
         self._stored, self._summary = earlier, ""
         # Why each part of the folder cannot be written. Replaced rather than changed, so that readers need no lock.
         self._refusals: dict[str, str] = {}
@@ -199,7 +200,7 @@ class Archive:
             if not self.closed:
                 self._write_parts(attempt)
             # The alarm for silence goes on after a source has ended.
-            attempt(str(self._log.path.relative_to(self.folder)), self._write_log)
+            attempt(str(_LOG_FILE), self._write_log)
         finally:
             self._writing.release()
 

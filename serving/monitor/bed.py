@@ -4,6 +4,7 @@ import dataclasses
 import logging
 import threading
 import time
+import zlib
 from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
@@ -271,7 +272,10 @@ class Bed:
             self.archive.log(what, alarm, self.position_s)
 
     def _judge(self) -> None:
-        self.trust, self._judge_at_s = self._totals.trust(self.pipeline), self.position_s + _JUDGED_EVERY_S
+        self.trust = self._totals.trust(self.pipeline)
+        # Each bed has its own moment, so that beds which started together do not all ask for a second opinion at once.
+        past_s = (self.position_s + zlib.crc32(self.name.encode()) / 1000) % _JUDGED_EVERY_S
+        self._judge_at_s = self.position_s - past_s + _JUDGED_EVERY_S
 
     def _check_sign(self) -> None:
         """Warn of what would make `score` refuse a file, such as inverted flow. A live bed goes on all the same."""

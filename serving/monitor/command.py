@@ -82,8 +82,9 @@ def monitor(
     from serving.monitor.choosing import choose_sources, demo_beds, ward_sources
     from serving.monitor.ward import Ward
     from serving.monitor.ward_file import read_ward
-    from serving.monitor.warmup import freeze_libraries, warm_up
+    from serving.monitor.warmup import allow_many_files, freeze_libraries, warm_up
 
+    allow_many_files()
     # After a boot, a file is the logger's even if it has not grown yet.
     follow = follow or (at_boot is not None and speed is None)
     scorer_for = functools.cache(Scorer)

@@ -3,7 +3,7 @@
 from rulebased.labels import RATE_HZ
 
 # Twice what one core is shown to carry.
-MAX_BEDS = 64
+MAX_BEDS = 200
 MAX_MESSAGE_SAMPLES = 60 * RATE_HZ
 # Per bed. A sender may go sample by sample; a burst of up to a second's messages is let through.
 MAX_MESSAGES_PER_S = 200

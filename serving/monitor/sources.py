@@ -210,7 +210,9 @@ def paced(chunks: Iterator[Chunk], source: Source, first: int, stop: threading.E
         if used:
             yield Chunk(start, pressure[:used], flow[:used])
         while used < len(flow) and (speed := source.speed()) < math.inf:
-            step = max(1, round(TICK_S * RATE_HZ * speed))
+            # Like a logger, it hands a busy monitor all that is due at once, which costs little more than one tick.
+            ticks = max(1, int((time.monotonic() - due) / TICK_S)) if due else 1
+            step = max(1, round(ticks * TICK_S * RATE_HZ * speed))
             if at < start:
                 piece = Chunk(min(at + step, start), pressure[:0], flow[:0])
             else:

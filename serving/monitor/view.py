@@ -1,5 +1,7 @@
 """What the page shows of a bed: its last minute, its current values and an hour of trends. Its size is fixed."""
 
+import math
+import statistics
 import threading
 from collections import deque
 from typing import Any
@@ -35,6 +37,8 @@ class View:
         self._end = 0
         self._signals = np.full((2, _KEPT_SAMPLES), np.nan)
         self._rows: dict[str, deque[Table]] = {"breaths": deque(), "events": deque()}
+        # Per readable breath of the last minute: its end, whether it is an inflation, `_MEDIANS` and `_terms`.
+        self._recent = np.empty((0, 2 + len(_MEDIANS) + _TERMS))
         # Per step of the trends, the sums of `_terms`.
         self._sums: dict[int, np.ndarray] = {}
         self._values: tuple[int, dict[str, float | None]] = -1, {}
@@ -44,8 +48,9 @@ class View:
         """Take the next samples, and the rows that became final."""
         end = chunk.start + len(chunk.flow)
         with self._lock:
-            missing = np.arange(max(self._end, chunk.start - _KEPT_SAMPLES), chunk.start) % _KEPT_SAMPLES
-            self._signals[:, missing] = np.nan
+            if chunk.start > self._end:
+                missing = np.arange(max(self._end, chunk.start - _KEPT_SAMPLES), chunk.start) % _KEPT_SAMPLES
+                self._signals[:, missing] = np.nan
             places = np.arange(max(chunk.start, end - _KEPT_SAMPLES), end) % _KEPT_SAMPLES
             self._signals[:, places] = chunk.pressure[-_KEPT_SAMPLES:], chunk.flow[-_KEPT_SAMPLES:]
             self._end = end
@@ -55,7 +60,7 @@ class View:
                     while len(kept) > 1 and kept[0]["end_s"].max() < end / RATE_HZ - KEPT_S:
                         kept.popleft()
             if tables.length(rows["breaths"]):
-                self._add_to_trends(rows["breaths"])
+                self._add_breaths(rows["breaths"])
 
     def signals(self, seconds: float) -> Chunk:
         """The latest samples."""
@@ -85,19 +90,19 @@ class View:
         return self._values[1]
 
     def _current(self, population: str | None) -> dict[str, float | None]:
-        now_s = self._end / RATE_HZ
-        breaths = self._latest("breaths", now_s - KEPT_S)
-        values = dict.fromkeys((*_MEDIANS, *_rates(np.zeros((1, _TERMS)))), np.nan)
-        if breaths and population:
-            current = (breaths["artefact"] == 0) & (breaths["end_s"] > now_s - _VALUE_AGE_S[population])
-            if current.any():
-                values |= {name: rate[0] for name, rate in _rates(_terms(breaths).sum(axis=0, keepdims=True)).items()}
-                # Unassisted breaths have no peak pressure, and would pull the volume of SIMV's inflations about.
-                inflations = current & (breaths["kind"] != "unassisted")
-                for name in _MEDIANS:
-                    known = breaths[name][inflations if inflations.any() else current]
-                    known = known[~np.isnan(known)][-_VALUE_BREATHS:]
-                    values[name] = np.median(known) if len(known) else np.nan
+        now_s, recent = self._end / RATE_HZ, self._recent
+        recent = recent[recent[:, 0] > now_s - KEPT_S]
+        current = recent[recent[:, 0] > now_s - _VALUE_AGE_S[population]] if population else recent[:0]
+        rates = _rates(recent[:, -_TERMS:].sum(axis=0, keepdims=True))
+        values = dict.fromkeys((*_MEDIANS, *rates), np.nan)
+        if len(current):
+            values |= {name: rate[0] for name, rate in rates.items()}
+            # Unassisted breaths have no peak pressure, and would pull the volume of SIMV's inflations about.
+            inflations = current[current[:, 1] > 0]
+            measured = (inflations if len(inflations) else current)[:, 2:-_TERMS]
+            for name, column in zip(_MEDIANS, measured.T.tolist(), strict=True):
+                known = [value for value in column if not math.isnan(value)][-_VALUE_BREATHS:]
+                values[name] = statistics.median(known) if known else np.nan
         return dict(zip(values, numbers(np.array(list(values.values())), 3), strict=True))
 
     def trends(self) -> dict[str, Any]:
@@ -116,12 +121,15 @@ class View:
             kept = [table for table in self._rows[name] if table["end_s"].max() > from_s]
         if not kept:
             return None
-        columns = (*_DRAWN_COLUMNS, *_MEDIANS, *INTERACTIONS, *STRENGTH) if name == "breaths" else tables.EVENT_COLUMNS
+        columns = _DRAWN_COLUMNS if name == "breaths" else tables.EVENT_COLUMNS
         joined = tables.concatenate([{column: table[column] for column in columns} for table in kept])
         return {column: values[joined["end_s"] > from_s] for column, values in joined.items()}
 
-    def _add_to_trends(self, breaths: Table) -> None:
+    def _add_breaths(self, breaths: Table) -> None:
         steps, terms = (breaths["end_s"] // TREND_STEP_S).astype(int), _terms(breaths)
+        columns = np.array([breaths["end_s"], breaths["kind"] != "unassisted", *(breaths[name] for name in _MEDIANS)])
+        recent = np.concatenate([self._recent, np.concatenate([columns.T, terms], axis=1)[breaths["artefact"] == 0]])
+        self._recent = recent[recent[:, 0] > self._end / RATE_HZ - KEPT_S]
         for step in dict.fromkeys(steps.tolist()):
             self._sums[step] = self._sums.get(step, 0) + terms[steps == step].sum(axis=0)
         while next(iter(self._sums)) < steps[-1] - TREND_STEPS - 2:

@@ -19,6 +19,7 @@ from rulebased.kernels import use_compiled
 
 # Half a minute of the example.
 _BYTES = 60_000
+_FILES = 4096
 
 
 def warm_up(scorer: Scorer) -> None:
@@ -47,6 +48,16 @@ def freeze_libraries() -> None:
     gc.freeze()
     # Short commands collect seldom. A monitor would hold megabytes of garbage that way, and then pause over it.
     gc.set_threshold(700)
+
+
+def allow_many_files() -> None:
+    """A bed keeps six files open, and a process may start with room for only 256."""
+    if sys.platform != "win32":
+        import resource
+
+        now, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+        if 0 <= now < _FILES:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (min(_FILES, most) if most >= 0 else _FILES, most))
 
 
 def _import_numba_without_scipy() -> None:

@@ -26,8 +26,8 @@ def detector(request):
     return request.param
 
 
-def as_bytes(pressure, flow, cuts, detector):
-    pipeline = Pipeline(Scorer(ScoreOptions(detector=detector)))
+def as_bytes(pressure, flow, cuts, detector, threads=1):
+    pipeline = Pipeline(Scorer(ScoreOptions(detector=detector), threads))
     pieces = [pipeline.push(p, f) for p, f in zip(np.split(pressure, cuts), np.split(flow, cuts), strict=True)]
     pieces.append(pipeline.finish())
     return {name: tables.csv_rows(tables.concatenate([piece[name] for piece in pieces])) for name in tables.NAMES}
@@ -45,6 +45,15 @@ def test_chunks_of_7_samples_of_a_second_and_the_whole_give_the_same_tables(dete
     assert whole["breaths"].count(b"\n") > 20
     for size in (7, 100):
         assert as_bytes(patient.pressure, patient.flow, np.arange(size, 15_000, size), detector) == whole
+
+
+def test_a_network_that_runs_a_chunk_ahead_gives_the_same_tables():
+    patient = simulate(3, 300, "rare", **EVENTFUL)
+    patient.flow[17_000:17_400] = np.nan
+    signals = patient.pressure, patient.flow
+    whole = as_bytes(*signals, [], "cnn")
+    assert whole["alarms"]
+    assert as_bytes(*signals, [5003, 10_000, 10_007, 23_000], "cnn", threads=2) == whole
 
 
 @settings(max_examples=12)

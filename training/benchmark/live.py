@@ -26,8 +26,12 @@ from training.benchmark.targets import Target, targets_table
 from training.simulator import simulate
 
 _WEIGHT_KG = 1.5
-_WARD_BEDS = 32
-_TARGET_MS, _TARGET_MB = 2.0, 250
+_WARD_BEDS = 100
+# Processor time over the signal's own duration: of one bed's slow chunks, and of the ward. A core that is full gets
+# larger chunks, which are cheaper, so the ward must leave some room to show that it keeps up tick by tick.
+_TARGET_CHUNK, _TARGET_WARD = 0.01, 0.9
+_TARGET_MB = 250
+_CHUNK_MS, _CHUNKS_S = 200, 600
 # A page calls a bed stale when it is further behind than this.
 _LONGEST_LAG_S = 1.5
 # Growth below this is the allocator's doing: one number kept per breath would be three times as much in a week.
@@ -39,8 +43,9 @@ _LOOPBACK = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 def run(settings: Settings) -> Section:
     """Measure `Pipeline` and `pvinet monitor` on a simulated infant with faults."""
     require_extra("serve", "The monitor's benchmark")
-    # Seconds of signal, seconds of watching a ward, and rounds of the signal in the long replay.
-    signal_s, watched_s, rounds = (120, 2, 30) if settings.quick else (3600, 30, 7 * 24)
+    # Seconds of signal, beds, seconds of watching them, and rounds of the signal in the long replay. A ward is watched
+    # for more than a minute, after which trust is judged and summaries are saved.
+    signal_s, beds, watched_s, rounds = (120, 8, 2, 30) if settings.quick else (3600, _WARD_BEDS, 65, 7 * 24)
     infant = simulate((1000, 0), signal_s, weight_kg=_WEIGHT_KG, faults_per_hour=4)
     samples = zip(infant.pressure.tolist(), infant.flow.tolist(), strict=True)
     rows = "".join(f"{pressure:.2f},{flow:.2f}\n" for pressure, flow in samples).encode()
@@ -48,15 +53,17 @@ def run(settings: Settings) -> Section:
     short, long = settings.scratch / "short.csv.gz", settings.scratch / "long.csv.gz"
     short.write_bytes(gzip.compress(header + b"".join(rows.splitlines(keepends=True)[: 180 * RATE_HZ])))
     long.write_bytes(gzip.compress(header) + gzip.compress(rows, 1) * rounds)
-    np.save(settings.scratch / "signals.npy", [infant.pressure, infant.flow])
+    np.save(
+        settings.scratch / "signals.npy", [infant.pressure[: _CHUNKS_S * RATE_HZ], infant.flow[: _CHUNKS_S * RATE_HZ]]
+    )
 
     # This also fills Numba's cache, whose first compilation takes memory that no later start does.
     _run_pinned("pvinet", "monitor", str(short), "--no-web", *_flags(settings))
     chunks = _run_pinned("training.benchmark.live_chunks", str(settings.scratch / "signals.npy"), settings.model or "")
     metrics = {
         **json.loads(chunks),
-        **_ward(short, settings, watched_s),
-        **_one_bed(short, settings, watched_s / 2),
+        **_ward([short] * beds, settings, watched_s),
+        **_one_bed(short, settings, watched_s / 10),
         **_long_replay(long, settings, signal_s * rounds),
     }
     return Section("Live monitoring", _describe(metrics, signal_s, watched_s), metrics)
@@ -119,9 +126,9 @@ def _resident_mb(process: psutil.Popen) -> float:
     return float(process.memory_info().rss / 1e6)
 
 
-def _ward(recording: Path, settings: Settings, watched_s: float) -> dict[str, float]:
+def _ward(recordings: list[Path], settings: Settings, watched_s: float) -> dict[str, float]:
     """A full ward in real time, with its overview open. Lag is how far a bed falls behind its own best pace."""
-    with _monitor([recording] * _WARD_BEDS, settings, 1, "ward") as (process, address):
+    with _monitor(recordings, settings, 1, "ward") as (process, address):
         while min(bed["position_s"] for bed in _get(address)["beds"]) < 1:
             time.sleep(0.2)
         positions_s: list[list[float]] = []
@@ -132,6 +139,7 @@ def _ward(recording: Path, settings: Settings, watched_s: float) -> dict[str, fl
             used_s.append(sum(process.cpu_times()[:2]))
             time.sleep(0.35)
         return {
+            "ward_beds": len(recordings),
             # Per second of signal, so that a ward which falls behind does not look cheap.
             "ward_core_percent": float(100 * np.ptp(used_s) / np.ptp(np.mean(positions_s, axis=1))),
             "ward_lag_s": float(np.ptp(np.subtract(clock_s, positions_s), axis=0).max()),
@@ -175,19 +183,20 @@ def _long_replay(recording: Path, settings: Settings, duration_s: float) -> dict
 
 def _describe(m: dict[str, float], signal_s: float, watched_s: float) -> str:
     growth_mb = m["replay_last_mb"] - m["replay_first_mb"]
+    chunk, ward = m["chunk_p99_ms"] / _CHUNK_MS, m["ward_core_percent"] / 100
     targets = [
         Target(
-            "A 200 ms chunk, 99th percentile",
-            f"{_TARGET_MS:g} ms",
-            f"{m['chunk_p99_ms']:.2f} ms ({m['chunk_p99_cpu_ms']:.2f} ms of processor time; "
+            "A chunk's time over its duration, 99th percentile",
+            f"{_TARGET_CHUNK:g} or less",
+            f"{chunk:.4f} ({m['chunk_p99_ms']:.2f} ms, or {m['chunk_p99_cpu_ms']:.2f} of processor time; "
             f"median {m['chunk_median_ms']:.2f}, longest {m['chunk_longest_ms']:.1f})",
-            m["chunk_p99_ms"] <= _TARGET_MS,
+            chunk <= _TARGET_CHUNK,
         ),
         Target(
-            f"{_WARD_BEDS} beds in real time",
-            f"under {_LONGEST_LAG_S:g} s behind",
-            f"{m['ward_core_percent']:.0f}% of the core, at most {m['ward_lag_s']:.2f} s behind, {m['ward_mb']:.0f} MB",
-            m["ward_lag_s"] < _LONGEST_LAG_S,
+            f"{m['ward_beds']:.0f} beds on one core: processor time over real time",
+            f"{_TARGET_WARD:g} or less, and no bed stale",
+            f"{ward:.2f}, at most {m['ward_lag_s']:.2f} s behind, {m['ward_mb']:.0f} MB",
+            ward <= _TARGET_WARD and m["ward_lag_s"] < _LONGEST_LAG_S,
         ),
         Target("Memory for one bed", f"{_TARGET_MB} MB", f"{m['bed_mb']:.0f} MB", m["bed_mb"] <= _TARGET_MB),
         Target(
@@ -202,8 +211,10 @@ def _describe(m: dict[str, float], signal_s: float, watched_s: float) -> str:
     return (
         f"{targets_table(targets)}\n\n"
         f"The signal is {signal_s / 60:.0f} minutes of a simulated infant with faults, and each process is {core}. "
-        f"A chunk is timed by the wall clock from samples to finished rows and alarms, {m['chunks']:,.0f} times. "
-        "The other rows are the real `pvinet monitor`, which saves its tables and answers what an open page asks; "
-        f"memory is its resident set. The ward is watched for {watched_s:g} s, and the long replay repeats the signal "
-        "at full speed."
+        "The baseline of both ratios is real time: the duration of the signal that was scored. "
+        f"A chunk of {_CHUNK_MS} ms is timed by the wall clock from samples to finished rows and alarms, "
+        f"{m['chunks']:,.0f} times. The other rows are the real `pvinet monitor`, which saves its tables and answers "
+        f"what an open page asks; memory is its resident set. The ward is watched for {watched_s:g} s, and a bed is "
+        f"stale when it is {_LONGEST_LAG_S:g} s behind. These beds replay files: one with a live source also parses "
+        "text and keeps a journal, which costs more. The long replay repeats the signal at full speed."
     )

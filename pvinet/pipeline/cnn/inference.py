@@ -11,6 +11,7 @@ Logits = list[tuple[np.ndarray, np.ndarray]]
 
 # Steps per call to the network: few enough for its layers to stay in the processor's cache.
 _STEPS_PER_CALL = 800 * STEPS_PER_BLOCK
+_WORTH_A_THREAD = 200 * STEPS_PER_BLOCK
 
 
 class Inference:
@@ -28,7 +29,7 @@ class Inference:
     def push(self, steps: np.ndarray, last: bool = False) -> Logits:
         """After the `last` steps, nothing is held back."""
         earlier, self._coming = self._coming.result() if self._coming else [], None
-        if last or self._threads == 1 or len(steps) < _STEPS_PER_CALL:
+        if last or self._threads == 1 or len(steps) < _WORTH_A_THREAD:
             return earlier + self._run(steps)
         other_core = ThreadPoolExecutor(1)
         self._coming = other_core.submit(self._run, steps)

@@ -4,8 +4,10 @@ import base64
 import dataclasses
 import functools
 import hashlib
+import io
 import json
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -22,6 +24,8 @@ FORMAT_VERSION = 1
 INT8_KEY = "int8_graph"
 ARITHMETIC_VARIABLE = "PVINET_ARITHMETIC"
 
+# Of ONNX's message `ModelProto`.
+_METADATA_FIELD = 14
 _TYPES = {"tensor(float)": np.float32, "tensor(double)": np.float64, "tensor(int32)": np.int32}
 _PREPROCESSING = {
     "inputs": list(heads.INPUTS),
@@ -68,12 +72,9 @@ class Model:
             )
         content = path.read_bytes()
         try:
-            self._session = open_session(content)
-            metadata = self._session.get_modelmeta().custom_metadata_map
+            metadata = _read_metadata(content)
             self.arithmetic = arithmetic if INT8_KEY in metadata else "float32"
-            if self.arithmetic == "int8":
-                del self._session
-                self._session = open_session(base64.b64decode(metadata[INT8_KEY]))
+            self._session = open_session(base64.b64decode(metadata[INT8_KEY]) if self.arithmetic == "int8" else content)
         except Exception as error:  # onnxruntime's errors share no base class
             raise PvinetError(f"{path} is not an ONNX model, or is damaged. Copy or export it again.") from error
         self.path = path
@@ -135,6 +136,33 @@ def _arithmetic() -> str:
     if asked not in ("auto", "float32"):
         raise PvinetError(f"{ARITHMETIC_VARIABLE} is '{asked}'. Set it to float32 or auto, or remove it.")
     return "int8" if asked == "auto" and has_fast_int8() else "float32"
+
+
+def _read_metadata(content: bytes) -> dict[str, str]:
+    """Read here, because onnxruntime would first prepare the float32 graph, and the `onnx` package is an extra."""
+    entries = (dict(_fields(entry)) for number, entry in _fields(content) if number == _METADATA_FIELD)
+    return {entry[1].decode(): entry.get(2, b"").decode() for entry in entries}
+
+
+def _fields(message: bytes) -> Iterator[tuple[int, bytes]]:
+    """The numbers and bytes of a protocol buffer's fields that are not integers."""
+    stream = io.BytesIO(message)
+
+    def integer() -> int:
+        value = 0
+        for shift in range(0, 70, 7):
+            (byte,) = stream.read(1)
+            value |= (byte & 0x7F) << shift
+            if byte < 0x80:
+                break
+        return value
+
+    while stream.tell() < len(message):
+        (number, kind), value = divmod(integer(), 8), integer()
+        if kind == 2:
+            yield number, stream.read(value)
+        elif kind:
+            raise ValueError("ONNX has no such field here.")
 
 
 def _read_info(metadata: dict[str, str], path: Path) -> ModelInfo:

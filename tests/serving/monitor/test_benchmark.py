@@ -7,6 +7,6 @@ def test_the_live_benchmark_measures_every_figure(tmp_path):
     section = live.run(Settings(model=None, data=None, quick=True, scratch=tmp_path))
     assert all(value > 0 for value in section.metrics.values())
     assert section.metrics["replay_days"] == 3600 / 86_400
-    assert len(list((tmp_path / "ward").glob("*/breaths.csv"))) == 32
+    assert len(list((tmp_path / "ward").glob("*/breaths.csv"))) == section.metrics["ward_beds"] == 8
     assert "simulated" in section.markdown
     assert sum(count_verdicts(section.markdown)) == 4

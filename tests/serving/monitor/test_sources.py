@@ -2,6 +2,7 @@ import csv
 import math
 import os
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,7 +15,7 @@ from pvinet.options import ReadOptions
 from pvinet.pipeline.offline import score_to_folder
 from pvinet.recording import Chunk
 from serving.monitor import bed as bed_module
-from serving.monitor import following, journal
+from serving.monitor import following, journal, sources
 from serving.monitor.following import GrowingFile
 from serving.monitor.sources import Pipe, Replay, paced
 from tests.serving.harness import until
@@ -193,3 +194,21 @@ def test_pacing_changes_no_sample(infant, pieces, first, speed):
     played = list(paced(iter(chunks), Replay(infant.recording, speed), first, Hurried()))
     assert [value for chunk in played for value in chunk.flow] == [value for chunk in chunks for value in chunk.flow]
     assert all(chunk.flow[0] == chunk.start for chunk in played if len(chunk.flow))
+
+
+def test_a_replay_hands_a_busy_monitor_all_that_is_due(infant, monkeypatch):
+    class Clock:
+        now_s = 100.0
+
+        def wait(self, seconds):
+            self.now_s += max(seconds, 0)
+
+    clock = Clock()
+    monkeypatch.setattr(sources, "time", SimpleNamespace(monotonic=lambda: clock.now_s))
+    played = paced(infant.recording.chunks(), Replay(infant.recording, 1), 0, clock)
+    sizes = []
+    for busy_s in (0.05, 1.1, 0.05, 0):
+        sizes.append(len(next(played).flow))
+        clock.now_s += busy_s
+    assert sizes == [20, 20, 100, 20]
+    assert clock.now_s == pytest.approx(101.6)

@@ -27,3 +27,17 @@ def test_efforts_are_averaged_over_the_breaths_that_have_one():
     assert trends["effort_peak_mbar"][1::4] == [8, 0]
     assert trends["stacked_volume_ml"][1::4] == [12, 0]
     assert trends["effort_ptp_mbar_s_per_min"][2] == pytest.approx(60 * 15 / 29, abs=0.01)
+
+
+def test_current_values_come_from_the_last_readable_inflations():
+    breaths = {name: np.zeros(90, like.dtype) for name, like in tables.empty_breaths(INTERACTIONS).items()}
+    breaths["start_s"], breaths["end_s"], breaths["pip_mbar"] = np.arange(90.0), np.arange(1.0, 91), np.arange(90.0)
+    breaths["vte_ml"][:30], breaths["vte_ml"][30:] = 50, 5
+    breaths["artefact"][89], breaths["kind"][88], breaths["pip_mbar"][87] = 1, "unassisted", np.nan
+    view, events = View(), tables.empty_table(tables.EVENT_COLUMNS)
+    for i in range(90):
+        view.add(Chunk(100 * i, *np.zeros((2, 100))), {"breaths": tables.where(breaths, [i]), "events": events})
+    values = view.values("neonatal")
+    assert (values["pip_mbar"], values["rate_per_min"], values["minute_volume_l"]) == (84, 60, 0.3)
+    view.add(Chunk(9000, *np.zeros((2, 1000))), {"breaths": tables.where(breaths, []), "events": events})
+    assert set(view.values("neonatal").values()) == {None}

@@ -99,3 +99,12 @@ def test_the_task_for_windows_runs_the_command_without_a_time_limit(at_boot, tmp
     assert "BootTrigger" in task and task["ExecutionTimeLimit"] == "PT0S"
     assert "PVINET_TOKEN" in at_boot("--at-boot", "pvinet.xml", "--token", "s" * 20).stderr
     assert "pvinet.service" in at_boot("--at-boot", "the ward.csv").stderr
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such limit")
+def test_a_ward_may_need_more_files_than_a_process_starts_with(infant, tmp_path):
+    (tmp_path / "short.csv").write_bytes(infant.text(0, 1500))
+    command = [sys.executable, "-m", "pvinet", "monitor", *[tmp_path / "short.csv"] * 20, "--no-web", "--out", "ward"]
+    subprocess.run(["sh", "-c", 'ulimit -Sn 16 && exec "$@"', "sh", *command], cwd=tmp_path, check=True)
+    tables = [path.read_bytes() for path in tmp_path.glob("ward/*/breaths.csv")]
+    assert tables == [tables[0]] * 20 and tables[0].count(b"\n") > 5

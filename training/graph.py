@@ -1,7 +1,7 @@
 """The network as an ONNX graph that reads a stream, in pieces of any whole number of blocks.
 
 It computes what `Network.forward` does, and `export` checks that. It is written node by node because a traced graph
-has four times as many, and a live chunk pays for each. What a layer needs of the past comes in as a memory and goes
+copies far more, and hides the layers that `int8` replaces. What a layer needs of the past comes in as a memory and goes
 out again. A new stream starts on zeros.
 
 The size of the pieces changes no bit, so only these may be used: exactly rounded arithmetic, sums of integers, and

@@ -74,7 +74,11 @@ class Model:
         try:
             metadata = _read_metadata(content)
             self.arithmetic = arithmetic if INT8_KEY in metadata else "float32"
-            self._session = open_session(base64.b64decode(metadata[INT8_KEY]) if self.arithmetic == "int8" else content)
+            if self.arithmetic == "int8":
+                # Optimising this graph gains nothing, and would double the time that it takes to load.
+                self._session = open_session(base64.b64decode(metadata[INT8_KEY]), optimise=False)
+            else:
+                self._session = open_session(content)
         except Exception as error:  # onnxruntime's errors share no base class
             raise PvinetError(f"{path} is not an ONNX model, or is damaged. Copy or export it again.") from error
         self.path = path
@@ -94,7 +98,7 @@ class Model:
         return step_logits, frame_logits, memory
 
 
-def open_session(content: bytes) -> Any:
+def open_session(content: bytes, optimise: bool = True) -> Any:
     """An ONNX file in onnxruntime, on one thread: the layers are too small to share between cores."""
     import onnxruntime
 
@@ -102,6 +106,8 @@ def open_session(content: bytes) -> Any:
     options.intra_op_num_threads, options.log_severity_level = 1, 4
     # In the order of the file, each layer's memory is taken while the layer is still in the processor's cache.
     options.execution_order = onnxruntime.ExecutionOrder.PRIORITY_BASED
+    if not optimise:
+        options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
     return onnxruntime.InferenceSession(content, options, providers=["CPUExecutionProvider"])
 
 

@@ -23,7 +23,7 @@ from pvinet.resources import VERSION
 
 ABOUT = """Find breaths, patient-ventilator interactions and alarms in ventilator waveforms.
 
-Start with `pvinet example`. Research software, not a medical device."""
+Start with `pvinet example`, or in the browser with `pvinet open FOLDER`. Research software, not a medical device."""
 
 _OWN_COMMANDS = ("example", "score", "info", "evaluate", "labels", "audit", "hfov", "fot", "emg", "variability")
 # A flag with one of these placeholders takes a decimal comma and a unit.

@@ -188,11 +188,12 @@ def _settings_files(scoring: ScoreOptions) -> dict[str, Path]:
 
 
 def files_of(recording: Path) -> list[Path]:
-    """The files that hold a recording: the parts of a Dräger export, a WFDB header with its signals, or just one."""
+    """A recording's files: those of a Dräger or VSCapture folder, a WFDB header with its signals, or one."""
     from pvinet.io.devices.draeger import kind_of
+    from pvinet.io.devices.vscapture import is_vscapture_file
 
     if recording.is_dir():
-        return sorted(path for path in recording.iterdir() if kind_of(path.name))
+        return sorted(path for path in recording.iterdir() if kind_of(path.name) or is_vscapture_file(path.name))
     if recording.suffix.lower() == ".hea":
         named = {word for line in recording.read_text("latin-1").splitlines() for word in line.split()[:1]}
         return [

@@ -9,6 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 from pvinet.errors import PvinetError
+from pvinet.io.devices.vscapture import WAVE_FILES
 from pvinet.options import ScoreOptions
 from pvinet.report.words import percent
 from serving.batch.listing import list_recordings
@@ -130,11 +131,14 @@ def test_nothing_outside_the_folder_is_read_or_written(opening, exports, tmp_pat
     shutil.copy(outside / "cot1.csv", study)
     (study / "link.csv").symlink_to(outside / "cot2.csv")
     (study / "export" / "CsvLogBase_2024-01-08_090000.000_fast_Unknown.csv").symlink_to(outside / "cot2.csv")
+    (study / "logger").mkdir()
+    for name in WAVE_FILES:
+        (study / "logger" / name).symlink_to(outside / "cot2.csv")
     rows = ["../exports/cot3.csv,", f"{outside / 'cot4.csv'},", "cot1.csv,../exports/cot4.csv"]
     (study / "manifest.csv").write_text("\n".join(["recording,exclude", *rows]))
     before, client = contents(outside), opening(study)
     rows = client.rows()
-    assert len(rows) == 5 and all("outside the folder" in row["error"] for row in rows)
+    assert len(rows) == 6 and all("outside the folder" in row["error"] for row in rows)
     for row in rows:
         assert client.get(f"/api/views/{row['key']}/signal?from_s=0&to_s=9").json().get("flow", []) == []
         assert client.get(f"/api/recordings/{row['key']}").status_code == 422

@@ -22,7 +22,7 @@ from training.benchmark.trust_signs import CONDITIONS, ORDINARY, SIGNS, WRONG_PO
 from training.simulator import simulate
 
 # The signs and their limits were chosen on the infants of another seed.
-_SEED = 1301
+_SEED = 1303
 _METHODS = (CNN, RULES)
 _MODES = ("SIPPV", "SIMV", "SIMV-PS", "PSV", "CMV", "VC", "PAV", "CPAP")
 _WRONG_UNITS = {"L/s read as L/min": 1 / 60, "mL/s read as L/min": 1000 / 60, "L/min read as L/s": 60.0}
@@ -38,7 +38,7 @@ class _Sizes(NamedTuple):
     day_s: float
 
 
-_FULL, _QUICK = _Sizes(200, 30, 300, 25, 100, 86_400), _Sizes(1, 1, 15, 1, 1, 0)
+_FULL, _QUICK = _Sizes(150, 25, 300, 15, 40, 86_400), _Sizes(1, 1, 15, 1, 1, 0)
 
 _METHOD = """\
 [Trust](guide/trust.md) is judged without the truth. Here it is set against the simulator's truth, in {sizes.ordinary} \

@@ -34,7 +34,7 @@ CONDITIONS: dict[str, tuple[str, dict[str, Any]]] = {
         "held_out",
         {"skew_s": {"share": 0.5, "then": [0.06, 0.12], "else": [-0.12, -0.06]}},
     ),
-    "Another unit": ("other_unit", {}),
+    "Another unit": ("unseen_unit", {}),
 }
 # An index this many points off is wrong enough to mislead.
 WRONG_POINTS = 10

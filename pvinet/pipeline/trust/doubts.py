@@ -17,12 +17,13 @@ _UNREAD_SHARE = 0.4
 # An inflation is a close call when its likeliest interaction has a probability between these.
 _CLOSE = (0.1, 0.9)
 # The rules' probabilities are only margins to their thresholds, and are close more often.
-_CLOSE_SHARE = {"cnn": 0.42, "rules": 0.85}
+_CLOSE_SHARE = {"cnn": 0.48, "rules": 0.92}
 # These interactions say when an effort began or ended, which a weak one hardly shows.
 _ON_EFFORT = ("late_trigger", "early_trigger", "failed_trigger", "early_cycling")
 _WEAK_MBAR, _WEAK_SHARE = 2.0, 0.25
 
-_DISAGREEMENT_POINTS, _FEWEST_COMPARED = {"cnn": 20, "rules": 20}, 25
+# About 1 in 25 ordinary infants exceed theirs. An adult's sample has fewer breaths, and must not miss a gap of 20.
+_DISAGREEMENT_POINTS, _FEWEST_COMPARED = {"neonatal": 24, "adult": 15}, 25
 # Where the network is sure of a newborn, it is nearly always the rules that err. So it asks them only above this share.
 _UNSURE_SHARE = 0.2
 # Until they are compiled, the rules would double the time of a short recording.
@@ -57,7 +58,7 @@ def doubts(counts: Mapping[str, int], excerpts: Sequence[Excerpt], scorer: Score
     sure = detector == "cnn" and population == "neonatal" and close < _UNSURE_SHARE
     if len(excerpts) >= _FEWEST_EXCERPTS[detector] and not sure:
         own, other, compared = opinions(excerpts, scorer, population)
-        if compared >= _FEWEST_COMPARED and abs(own - other) > _DISAGREEMENT_POINTS[detector]:
+        if compared >= _FEWEST_COMPARED and abs(own - other) > _DISAGREEMENT_POINTS[population]:
             network, rules = (own, other) if detector == "cnn" else (other, own)
             seen = (
                 f"On a sample, the network finds an index of {percent(network)} and the rules one of {percent(rules)}."

@@ -13,7 +13,7 @@ from rulebased.labels import RATE_HZ
 T = TypeVar("T")
 
 # Three breaths of a slow adult.
-_SHAPE_SAMPLES, _MOST_SHAPES = 15 * RATE_HZ, 64
+_SHAPE_SAMPLES, _MOST_SHAPES = 15 * RATE_HZ, 40
 # Long enough for a detector to learn the lung. Together they are about 1% of a day.
 _EXCERPT_SAMPLES, _MOST_EXCERPTS = 100 * RATE_HZ, 12
 

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -28,9 +29,15 @@ def fill_cache() -> None:
     tables.csv_rows({"start_s": np.zeros(1000), "label": np.full(1000, "gap", object)})
 
 
-def compile_in_background() -> "subprocess.Popen[bytes] | None":
-    """Start a process of the lowest priority that fills the cache and ends, if this one has missed it."""
-    if os.environ.get(SWITCH) == "0" or not kernels.missed_compiled_code() or not (folder := kernel_cache.folder()):
+def compile_in_background(for_workers: bool = False) -> "subprocess.Popen[bytes] | None":
+    """Start a process of the lowest priority that fills the cache and ends, if this one has missed it.
+
+    `for_workers` is for a command that has other processes score: any kernel that is not cached counts as missed.
+    """
+    if os.environ.get(SWITCH) == "0":
+        return None
+    missed = _lacks_any() if for_workers else kernels.missed_compiled_code()
+    if not missed or not (folder := kernel_cache.folder()):
         return None
     with suppress(OSError):
         return subprocess.Popen(
@@ -45,6 +52,12 @@ def compile_in_background() -> "subprocess.Popen[bytes] | None":
             creationflags=getattr(subprocess, "IDLE_PRIORITY_CLASS", 0) | getattr(subprocess, "CREATE_NO_WINDOW", 0),
         )
     return None
+
+
+def _lacks_any() -> bool:
+    for module in ("io.table.scanner", "pipeline.cnn.detector", "pipeline.rules"):
+        import_module(f"pvinet.{module}")
+    return not all(each.is_cached() for each in kernels.KERNELS)
 
 
 def _fill_unless_another_does() -> None:

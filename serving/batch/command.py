@@ -33,6 +33,7 @@ def batch(
     ] = None,
 ) -> None:
     """Score many recordings and sum them up in study.xlsx and cohort.csv. A rerun skips those that are finished."""
+    from pvinet.pipeline.precompile import compile_in_background
     from serving.batch.listing import PAGE_FILE, STUDY_FILE, TABLE_FILE, list_recordings
     from serving.batch.running import run_batch
 
@@ -49,6 +50,7 @@ def batch(
             on_progress=on_progress,
             on_outcome=on_outcome,
         )
+    compile_in_background(for_workers=done.scored > 0 and not scheduler)
     typer.echo(f"{done.scored} scored, {done.skipped} skipped as finished, {done.failed} failed.")
     if selection.labels:
         labelled = sum(entry.selection.labels is not None for entry in entries)

@@ -126,7 +126,7 @@ def test_the_background_compiler_starts_only_when_missed_and_yields_to_another(t
         assert precompile.compile_in_background().wait() == 0
     assert not [*tmp_path.rglob("*.nbi")]
     kernels.KERNELS[0].is_cached = lambda: True
-    assert precompile.compile_in_background() is None
+    assert precompile.compile_in_background() is precompile.compile_in_background(for_workers=True) is None
 
 
 @given(

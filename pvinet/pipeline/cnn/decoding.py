@@ -41,10 +41,11 @@ def _mark(steps: np.ndarray, frames: np.ndarray, span_marks: np.ndarray, marks: 
         for step in range(frame * _STEPS_PER_FRAME, (frame + 1) * _STEPS_PER_FRAME):
             mark = shared
             if steps[step, _BREATH] > 0:
-                # Of the chance that this is a breath, the larger part decides which kind.
-                delivered = _chance(steps[step, _INFLATION]) > _chance(steps[step, _BREATH]) / 2
+                # Of the chance that this is a breath, the larger part decides which kind. Mostly the sign tells.
+                logit = steps[step, _INFLATION]
+                delivered = logit > 0 if abs(logit) > 2 else _chance(logit) > _chance(steps[step, _BREATH]) / 2
                 mark |= cycles.INFLATION if delivered else cycles.UNASSISTED
-            if steps[step, _LUNG_INFLATION] > _highest(steps, step, _LUNG_INFLATION + 1, _LUNG_INFLATION + 4):
+            if _is_inward(steps, step):
                 mark |= cycles.INWARD
             marks[step] = mark
 
@@ -55,12 +56,10 @@ def _chance(logit: float) -> float:
 
 
 @subroutine
-def _highest(logits: np.ndarray, row: int, first: int, last: int) -> float:
-    highest = logits[row, first]
-    for column in range(first + 1, last):
-        if logits[row, column] > highest:
-            highest = logits[row, column]
-    return float(highest)
+def _is_inward(steps: np.ndarray, step: int) -> bool:
+    """Whether lung inflation is the likeliest of the four phases."""
+    own, first = steps[step, _LUNG_INFLATION], _LUNG_INFLATION
+    return own > steps[step, first + 3] and own > steps[step, first + 2] and own > steps[step, first + 1]
 
 
 @kernel
@@ -102,8 +101,7 @@ def key_points(
             continue
         inflow = start
         for i in range(start, spans[k, INSPIRATION_END]):
-            step = (i + shift) // per_step
-            if steps[step, _LUNG_INFLATION] > _highest(steps, step, _LUNG_INFLATION + 1, _LUNG_INFLATION + 4):
+            if _is_inward(steps, (i + shift) // per_step):
                 inflow = i
                 break
         hold = _boundary(steps, inflow, end, _LUNG_INFLATION, 3, shift, per_step)
@@ -122,11 +120,16 @@ def key_points(
 
 @subroutine
 def _boundary(steps: np.ndarray, start: int, end: int, state: int, later: int, shift: int, per_step: int) -> int:
-    """The likeliest sample at which `state` gives way to any of the `later` states that follow it."""
+    """The likeliest sample at which `state` gives way to any of the `later` states that follow it, three at most."""
     best, best_total, total = start, 0.0, 0.0
     step, within = divmod(start + shift, per_step)
     for i in range(start, end):
-        total += float(steps[step, state]) - _highest(steps, step, state + 1, state + 1 + later)
+        rival = steps[step, state + 1]
+        if later > 1 and steps[step, state + 2] > rival:
+            rival = steps[step, state + 2]
+        if later > 2 and steps[step, state + 3] > rival:
+            rival = steps[step, state + 3]
+        total += float(steps[step, state]) - float(rival)
         if total > best_total:
             best, best_total = i + 1, total
         within += 1

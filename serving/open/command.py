@@ -44,6 +44,7 @@ def open_study(
     require_extra("serve", "The study page")
 
     from pvinet.annotated_set import manifest_path
+    from pvinet.pipeline.precompile import compile_in_background
     from pvinet.pipeline.scorer import Scorer
     from serving.annotate.command import given_name
     from serving.open.app import new_study_app
@@ -64,6 +65,7 @@ def open_study(
             typer.echo(f"Results go to {places.out}. Leave this window open while you work. Ctrl-C ends.")
             if not (no_browser or web.secret):
                 _show(address)
+            compile_in_background(for_workers=True)
             while not stop:
                 time.sleep(0.1)
         workplace.runner.stop(wait=True)

@@ -100,8 +100,11 @@ class Model:
 
 def open_session(content: bytes, optimise: bool = True) -> Any:
     """An ONNX file in onnxruntime, on one thread: the layers are too small to share between cores."""
+    # Its official builds report their use to Microsoft. Nothing is to leave a ward's computer unasked.
+    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
     import onnxruntime
 
+    onnxruntime.disable_telemetry_events()
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads, options.log_severity_level = 1, 4
     # In the order of the file, each layer's memory is taken while the layer is still in the processor's cache.

@@ -63,7 +63,17 @@ _STATE = np.dtype(
     [
         (name, np.float64)
         for name in (
-            *("low_s", "since_trough_s", "zero_s", "open_s", "inward_s", "inward_sum", "oscillations"),
+            *(
+                "low_s",
+                "since_trough_s",
+                "zero_s",
+                "open_s",
+                "inward_s",
+                "inward_sum",
+                "spilling_s",
+                "spilt_troughs_s",
+                "oscillations",
+            ),
             *("still_low", "still_high", "still_sum", "still_rises", "risen", "last_flow_low", "last_flow_high"),
             *("filled", "suspect", "pressure_epochs"),
             *("breath_swing", "breath_epochs", "wave_swing", "wave_epochs"),
@@ -91,6 +101,8 @@ _DOUBT_S = 2.0
 # Gas pours out when this share of the usual swing flows inwards for longer than any breath lasts, while inflations have
 # shrunk to a share of the usual and mean pressure is under a share of PEEP. Suction seldom does all of that.
 _POURING_SHARE, _POURING_S, _SHRUNK_SHARE, _POURING_PEEP_SHARE = 0.4, 3.5, 0.25, 0.85
+# Less gas will do if the troughs are lost too: this share of the swing, under peaks of this share of the usual.
+_SPILLING_SHARE, _SPILLING_PEAK_SHARE = 0.1, 0.4
 # A blower can hold this much against an open end, which may be all of a low PEEP.
 _BLOWER_MBAR = 4.0
 # A rise of pressure is an inflation that should move gas if it goes this share of the way from PEEP to the usual peak.
@@ -139,7 +151,7 @@ def _find(
         if tick[t.PRESENT]:
             _watch_oscillation(tick, state, now)
             _watch_pressure(tick, limits, tempo, state, now)
-            _watch_pouring(tick, state, now)
+            _watch_pouring(tick, tempo, state, now)
             _watch_stillness(tick, limits, state, now)
             _watch_motion(tick, limits, tempo, state, now)
             for column in range(t.COLUMNS):
@@ -205,13 +217,13 @@ def _is_excused(tick: np.ndarray, in_trough: bool, limits: FaultLimits, state: A
 
     inward = max(tick[t.FLOW_HIGH], 0.0) / now["usual_swing"] if now["usual_swing"] else 0.0
     held = peep >= _LEAST_PEEP_MBAR and _AT_PEEP[0] * peep < low and high < _AT_PEEP[1] * peep
-    closed = (held and inward < _POURING_SHARE) or low < -_PULL_MBAR[0] - _PULL_MBAR[1] * inward
+    closed = (held and inward < _POURING_SHARE) or low < -_PULL_MBAR[0] - _PULL_MBAR[1] * min(inward, 1.0)
     state["open_s"] = _longer(state["open_s"], not closed)
     return bool(down_s > 0 and (zeroing or (state["open_s"] < _DOUBT_S and down_s < limits.occlusion_s)))
 
 
 @subroutine
-def _watch_pouring(tick: np.ndarray, state: Any, now: Any) -> None:
+def _watch_pouring(tick: np.ndarray, tempo: float, state: Any, now: Any) -> None:
     peep, peak = now["usual_peep"], now["usual_peak"]
     uninflated = tick[t.PRESSURE_HIGH] - min(tick[t.PRESSURE_LOW], peep) < _SHRUNK_SHARE * (peak - peep)
     inward = now["usual_swing"] > 0 and tick[t.FLOW_LOW] > _POURING_SHARE * now["usual_swing"] and uninflated
@@ -221,7 +233,15 @@ def _watch_pouring(tick: np.ndarray, state: Any, now: Any) -> None:
     sunk = state["inward_sum"] < state["inward_s"] * (
         _BLOWER_MBAR if peep < _BLOWER_MBAR else _POURING_PEEP_SHARE * peep
     )
-    now["pouring_s"] = state["inward_s"] if sunk and state["inward_s"] >= _POURING_S else 0.0
+    spilling = tick[t.INFLOW] - tick[t.OUTFLOW] > _SPILLING_SHARE * now["usual_swing"] > 0
+    low_peaks = tick[t.PRESSURE_HIGH] < _SPILLING_PEAK_SHARE * peak
+    state["spilling_s"] = _longer(state["spilling_s"], spilling and low_peaks and peep >= _LEAST_PEEP_MBAR)
+    state["spilt_troughs_s"] = (
+        state["spilt_troughs_s"] + TICK_S * (not state["since_trough_s"]) if state["spilling_s"] else 0.0
+    )
+    troughs = 2 * state["spilt_troughs_s"] >= state["spilling_s"] and state["since_trough_s"] <= _TROUGH_EVERY_S * tempo
+    pouring_s = max(state["inward_s"] if sunk else 0.0, state["spilling_s"] if troughs else 0.0)
+    now["pouring_s"] = pouring_s if pouring_s >= _POURING_S else 0.0
 
 
 @subroutine

@@ -19,9 +19,9 @@ SOFTER, MORE_PRESSURE, IMPOSED, PASSIVE, OWN_BREATHING = range(9, 14)
 MANY_MORE = 0.2
 # So are these ratios to the usual, if they are also this many of the patient's ordinary steps.
 _CLEARLY, _OTHER_LUNGS, _OTHER_AIRWAY, _STEPS = math.log(1.2), math.log(1.4), math.log(1.7), 2.0
-_CLEARLY_MBAR = 1.0
+_CLEARLY_MBAR = 2.0
 # Efforts that the detector misses bend the estimates of mechanics, but not by this much.
-_BEYOND_DOUBT = math.log(2)
+_BEYOND_DOUBT, SURELY_SOFTER = math.log(2), math.log(1.7)
 # An opening wanders by less than this factor.
 _GROWN = 1.5
 # With efforts in a smaller share of breaths, they are not what moves the gas.
@@ -106,11 +106,13 @@ def is_fall_mechanical(now: np.ndarray, known: np.ndarray) -> bool:
 def of_rise(now: np.ndarray, known: np.ndarray) -> int:
     """The likely cause of more ventilation."""
     volume, rate = rise(q.VOLUME, now, known), rise(q.RATE, now, known)
-    larger = volume - rate > _CLEARLY
+    # Breaths also seem larger when the detector loses many of them.
+    larger = volume - rate > _CLEARLY and rate > -2 * _CLEARLY
     # Drive that rises also quickens the rate, and makes the lungs look softer.
     if _shift(stiffness(now, known), _OTHER_LUNGS if rate < _CLEARLY / 2 else _BEYOND_DOUBT, now, known) < 0 and larger:
         return SOFTER
-    if _pressure_shift(now, known) > 0 and larger and 2 * rise(q.INFLATING, now, known) > volume - rate:
+    quicker = rate > _CLEARLY and rise(q.IMPOSED_RATE, now, known) < rise(q.EFFORT_RATE, now, known)
+    if _pressure_shift(now, known) > 0 and larger and not quicker and 2 * rise(q.INFLATING, now, known) > volume - rate:
         return MORE_PRESSURE
     more_breaths = math.exp(now[q.RATE]) - math.exp(known[USUAL, q.RATE])
     mostly = 2 * now[q.IMPOSED_RATE] > math.exp(now[q.RATE])

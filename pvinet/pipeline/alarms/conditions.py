@@ -3,7 +3,6 @@
 Either can raise an alarm. The signs need no mark; a mark counts only where the signal makes it possible.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,8 +33,8 @@ _WATCHED_AT_LEAST_S = 15.0
 # Efforts that grow weak in sleep slip from the detector's sight one by one, whereas an apnoea stops them. So silence is
 # in doubt if the rate over the last seconds (for newborns) had dwindled to a share of that over the last minutes; or if
 # more than a share of those went by in gaps that are longer than the pauses of periodic breathing.
-_LATELY_S, _EARLIER_S, _DWINDLED_SHARE = 10.0, 180.0, 0.7
-_LONGEST_PAUSE_S, _PATCHY_SHARE = 12.0, 0.08
+_LATELY_S, _EARLIER_S, _DWINDLED_SHARE = 10.0, 180.0, 0.55
+_LONGEST_PAUSE_S, _PATCHY_SHARE, _HEAVIEST_GAP = 12.0, 0.1, 0.2
 # An apnoea is over at this many efforts in a row, each within `_EFFORTS_APART_S` of the last.
 _EFFORTS_TO_RESUME = 3
 _EFFORTS_APART_S = 10.0
@@ -202,7 +201,8 @@ def _learn_gap(gap_s: float, efforts: float, limits: _Limits, state: Any) -> Non
     read_s = max(gap_s - state["unread_s"], 0.01)
     state["earlier_s"] = min(state["earlier_s"] + read_s, _EARLIER_S)
     weight, rate = min(read_s / state["earlier_s"], 1.0), efforts / read_s
-    state["rate_lately"] += (1 - math.exp(-read_s / limits.lately_s)) * (rate - state["rate_lately"])
+    # One pause is no dwindling, however long.
+    state["rate_lately"] += min(read_s / limits.lately_s, _HEAVIEST_GAP) * (rate - state["rate_lately"])
     state["rate_earlier"] += weight * (rate - state["rate_earlier"])
     state["patchy"] += weight * ((read_s > _LONGEST_PAUSE_S) - state["patchy"]) + NOT_QUITE_ZERO
     state["watched_s"] = min(state["watched_s"] + gap_s, _GAP_MEMORY_S)

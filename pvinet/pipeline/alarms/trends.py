@@ -37,8 +37,11 @@ _UNBALANCED_SHARE = 0.5
 _FEWEST_BREATHS = 30
 # Each third must show this much of the change that raises an alarm.
 _THIRD_SHARE = np.array([0.9, 0.67, 0.67, 0.67])
-# A recording may begin with minutes of crying. Until the baseline has this many spells, calming down is no alarm.
+# A recording may begin with minutes of crying. Until the baseline has this many spells, calming down is no alarm, and
+# a surge must be twice as large.
 _SPELLS_FOR_A_RHYTHM = 9
+# Falling asleep or waking moves a patient's own rate, and their interactions, further than any one minute does.
+_SLEEP_STEPS = 2.0
 # An old leak takes a larger share whenever breaths are small. It is reported once if it is usually over its
 # limit, and otherwise only this far beyond it. This far under the level that clears it, it has been mended.
 _OLD_LEAK_MARGIN = 0.15
@@ -297,21 +300,29 @@ def _deserves_alarm(trend: int, limits: _Limits, memory: _Memory) -> bool:
         chronic = not state["leak_reported"] and not known[USUAL, q.LEAK] < level
         return bool((chronic or now[q.LEAK] >= level + _OLD_LEAK_MARGIN) and not fall >= limits.levels[LOW, 1])
     if trend == SURGE:
+        level = limits.levels[SURGE, 0] * (2 if memory.interactions.count[0] < _SPELLS_FOR_A_RHYTHM else 1)
         for which in (q.INTERACTING, q.TRIGGER_FAULTY):
-            if rise(which, now, known) >= limits.levels[SURGE, 0] and _steps_outside(which, 1, now, known, limits):
+            if rise(which, now, known) >= level and _steps_outside(which, _SLEEP_STEPS, now, known, limits):
                 return True
         return False
     if trend == LOW:
-        if causes.is_own_slowing(now, known) and memory.ventilation.count[0] < _SPELLS_FOR_A_RHYTHM:
-            return causes.is_fall_mechanical(now, known)
-        return causes.is_fall_mechanical(now, known) or _steps_outside(q.VOLUME, -1, now, known, limits)
+        if causes.is_fall_mechanical(now, known):
+            return True
+        if causes.is_own_slowing(now, known):
+            has_rhythm = memory.ventilation.count[0] >= _SPELLS_FOR_A_RHYTHM
+            return bool(has_rhythm and _steps_outside(q.VOLUME, -_SLEEP_STEPS, now, known, limits))
+        return _steps_outside(q.VOLUME, -1.0, now, known, limits)
     if state["count"] < state["former_until"] and now[q.VOLUME] - state["former"] < math.log1p(limits.levels[HIGH, 0]):
         return False  # a recovery
     cause = causes.of_rise(now, known)
-    return cause <= causes.IMPOSED or (cause == causes.PASSIVE and _steps_outside(q.VOLUME, 1, now, known, limits))
+    sure = cause != causes.SOFTER or -rise(causes.stiffness(now, known), now, known) > causes.SURELY_SOFTER
+    if cause <= causes.IMPOSED and sure:
+        return True
+    return cause != causes.OWN_BREATHING and _steps_outside(q.VOLUME, 1.0, now, known, limits)
 
 
 @subroutine
-def _steps_outside(which: int, direction: int, now: np.ndarray, known: np.ndarray, limits: _Limits) -> bool:
-    edge = known[HIGHEST if direction > 0 else LOWEST, which]
-    return bool(direction * (now[which] - edge) > limits.swings * known[STEP, which])
+def _steps_outside(which: int, steps: float, now: np.ndarray, known: np.ndarray, limits: _Limits) -> bool:
+    """Whether a measure is so many ordinary steps above its ordinary range, or below it if they are negative."""
+    beyond = now[which] - known[HIGHEST, which] if steps > 0 else known[LOWEST, which] - now[which]
+    return bool(beyond > abs(steps) * limits.swings * known[STEP, which])

@@ -173,6 +173,17 @@ def test_an_open_circuit_on_a_blower_is_a_disconnection(adult, start_s, peep, pe
     assert start_s < alarm.raised_s <= start_s + 5
 
 
+@given(adult=st.booleans(), start_s=st.floats(40, 44), pip=st.integers(12, 35), kept=st.floats(0.1, 0.35))
+def test_so_is_one_that_keeps_a_share_of_every_inflation(adult, start_s, pip, kept):
+    pressure, flow = breaths_of(adult, 80, pip=pip)
+    during = slice(round(start_s * RATE), 70 * RATE)
+    flow[during] = kept * flow[during] + np.ptp(flow) / 3 * np.sqrt(pressure[during] / 5)
+    pressure[during] *= kept
+    (alarm,) = run((pressure, flow), adult=adult).itertuples()
+    assert alarm.label == "disconnection"
+    assert start_s < alarm.raised_s <= start_s + 5
+
+
 def test_a_mask_that_keeps_losing_its_seal_sounds_twice_and_hides_nothing():
     signals = ventilate(560)
     for start_s in range(60, 420, 33):

@@ -96,8 +96,8 @@ _ZERO_MBAR = 1.0
 # through an open one is allowed the second number more at the usual swing of flow.
 _AT_PEEP = (0.8, 1.25)
 _PULL_MBAR = (2.0, 10.0)
-# A circuit that was closed this recently, or has been off zero for no longer, is given the benefit of the doubt.
-_DOUBT_S = 2.0
+# An effort against a closed circuit is over within the first. Around a zeroing, pressure is low for under the second.
+_CLOSED_S, _OFF_ZERO_S = 3.0, 2.0
 # Gas pours out when this share of the usual swing flows inwards for longer than any breath lasts, while inflations have
 # shrunk to a share of the usual and mean pressure is under a share of PEEP. Suction seldom does all of that.
 _POURING_SHARE, _POURING_S, _SHRUNK_SHARE, _POURING_PEEP_SHARE = 0.4, 3.5, 0.25, 0.85
@@ -212,14 +212,14 @@ def _is_excused(tick: np.ndarray, in_trough: bool, limits: FaultLimits, state: A
     down_s = max(state["low_s"], now["sagging_s"])
     state["zero_s"] = state["zero_s"] + TICK_S * (max(high, -low) < _ZERO_MBAR) if down_s else 0.0
     # Zeroing begins and ends inside a tick, so it can touch one more than it fills.
-    zeroing = 0 < state["zero_s"] <= limits.zeroing_s and down_s - state["zero_s"] < _DOUBT_S
+    zeroing = 0 < state["zero_s"] <= limits.zeroing_s and down_s - state["zero_s"] < _OFF_ZERO_S
     zeroing = zeroing and (down_s <= limits.zeroing_s + TICK_S or not in_trough)
 
     inward = max(tick[t.FLOW_HIGH], 0.0) / now["usual_swing"] if now["usual_swing"] else 0.0
     held = peep >= _LEAST_PEEP_MBAR and _AT_PEEP[0] * peep < low and high < _AT_PEEP[1] * peep
     closed = (held and inward < _POURING_SHARE) or low < -_PULL_MBAR[0] - _PULL_MBAR[1] * min(inward, 1.0)
     state["open_s"] = _longer(state["open_s"], not closed)
-    return bool(down_s > 0 and (zeroing or (state["open_s"] < _DOUBT_S and down_s < limits.occlusion_s)))
+    return bool(down_s > 0 and (zeroing or (state["open_s"] < _CLOSED_S and down_s < limits.occlusion_s)))
 
 
 @subroutine

@@ -219,11 +219,11 @@ def test_episodes_of_one_label_never_overlap(edits, failing_every_s):
 
 def test_efforts_that_fade_from_sight_wait_longer_than_efforts_that_stop():
     def fading(t):
-        return (t < 200) | ((t < 240) & (t % 6 < 1.2))
+        return (t < 200) | ((t < 260) & (np.rint(t * RATE / CYCLE) % 5 == 0))
 
-    (alarm,) = run(ventilate(400), breathing=fading).itertuples()
+    (alarm,) = run(ventilate(420), breathing=fading).itertuples()
     assert alarm.label == "apnoea"
-    assert 350 < alarm.raised_s < 365
+    assert 370 < alarm.raised_s < 385
 
 
 def test_a_slow_decline_is_not_learnt_away():

@@ -23,6 +23,8 @@ _BREAK_S = 0.025
 _WHOLE_INFLATION_S = 0.12
 _SHORTEST_INFLATION_S = 0.04
 _SHORTEST_UNASSISTED_S = 0.1
+# No effort lasts through an inflation this long.
+LONG_INFLATION_S = 1.0
 # Inward flow for longer than this before an inflation is a leak or an offset, not the start of its cycle.
 _LONGEST_LEAD_S = 0.8
 # Cycles are cut here, which bounds memory and how long a finding can wait.

@@ -25,7 +25,8 @@ def find_efforts(s: Record, x: Traces, sign: Record, effort: np.ndarray, limits:
     """Paint the span's efforts, and note in `sign` those that bear on an interaction."""
     start, end, rise = s["start"], s["end"], s["rise"]
     free = start + samples(s, _APART_S) * int(s["painted"] > 0)
-    opening = _SURE * int(s["inspiration_end"] >= 0) if rise < 0 else _opening(s, x, sign, limits, cuts)
+    opening = _SURE * int(s["inspiration_end"] >= 0) if rise < 0 else _opening(s, x, rise, 0.0, limits, cuts)
+    opening /= cuts.timed_factor if sign["timed"] else 1.0
     sign["opening"], s["top"] = opening, 0.0
     if opening >= 1:
         at = min(start + samples(s, 0.1), end - 1, end if rise < 0 else rise + 1)
@@ -62,14 +63,13 @@ def _goes_on(s: Record, muscle: np.ndarray, onset: int, cuts: Cuts) -> bool:
 
 
 @subroutine
-def _opening(s: Record, x: Traces, sign: Record, limits: Thresholds, cuts: Cuts) -> float:
-    """The margin by which the muscles were already at work when the inflation began."""
-    rise, before = s["rise"], max(s["rise"] - samples(s, TRIGGERING_S), s["first"])
-    inward = x.flow[min(rise + 1, s["end"] - 1)] / (cuts.opening_flow * limits.visible_l_per_min)
+def _opening(s: Record, x: Traces, rise: int, rest_mbar: float, limits: Thresholds, cuts: Cuts) -> float:
+    """The margin by which the muscles were already at work when an inflation began."""
+    before = max(rise - samples(s, TRIGGERING_S), s["first"])
+    inward = x.flow[min(rise + 1, s["last"] - 1)] / (cuts.opening_flow * limits.visible_l_per_min)
     dip = (x.lift[before] - x.lift[rise]) / cuts.opening_dip_mbar
-    climb = x.muscle[rise] / (cuts.opening_climb * s["recoil"])
-    margin = min(max(inward, dip), climb)
-    return margin / cuts.timed_factor if sign["timed"] else margin
+    climb = (x.muscle[rise] - rest_mbar) / (cuts.opening_climb * s["recoil"])
+    return min(max(inward, dip), climb)
 
 
 @subroutine
@@ -111,6 +111,12 @@ def _lead(s: Record, x: Traces, earliest: int, limits: Thresholds, cuts: Cuts) -
     end = s["end"]
     if not s["followed"] or earliest >= end:
         return end
+    if s["next_rise"] < s["last"]:
+        # Judged as the next cycle will judge it. Otherwise an error in the mechanics is an effort that opens nothing.
+        rise = s["next_rise"]
+        rest = x.muscle[lowest(x.muscle, max(min(end, rise - samples(s, TRIGGERING_S)), s["first"]), rise + 1)]
+        if _opening(s, x, rise, rest, limits, cuts) < (cuts.timed_factor if s["next_timed"] else 1.0):
+            return end
     at = min(end + samples(s, 0.1), s["next_rise"] + 1, s["last"] - 1)
     foot = _foot(s, x.muscle, earliest, at, cuts)
     drawn = x.flow[min(at, s["next_rise"])] - x.flow[foot] > cuts.lead_gain * limits.visible_l_per_min
@@ -174,7 +180,11 @@ def _weigh_climb(
         faint = min(
             flow[crest] / (cuts.faint_flow * limits.moving_l_per_min), (high - onset) / samples(s, cuts.faint_s)
         )
+        # An effort pulls pressure down. If that rises instead, it is what turns the flow.
+        doubt += cuts.rebound * (x.lift[crest] - x.lift[lowest(x.lift, onset, crest + 1)])
         margin = min(climb / (cuts.outside_climb * s["recoil"] + doubt), max(inward, slow, faint))
+        # Muscle pressure that only comes back from below rest is a push that ends, or an error in the mechanics.
+        margin = min(margin, max(inward, 1 + muscle[high] / s["recoil"] - cuts.outside_level))
     margin = min(margin, climb / limits.effort_mbar, (high - onset) / samples(s, cuts.quickest_s))
     if margin < 1:
         return 0

@@ -8,7 +8,7 @@ from functools import reduce
 import numpy as np
 
 from rulebased.cuts import CUTS
-from rulebased.cycles import DROP, END, RISE, START, TEMPO
+from rulebased.cycles import DROP, END, LONG_INFLATION_S, RISE, START, TEMPO
 from rulebased.labels import INTERACTIONS, RATE_HZ
 from rulebased.thresholds import Thresholds
 
@@ -26,15 +26,19 @@ class Rules:
     def judge(self, signs: np.ndarray, spans: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Whether each inflation was triggered, and the margins of spans by `INTERACTIONS`."""
         triggered = (signs["opening"] >= 1) & (signs["timed"] == 0)
-        stacked = self._stacked(signs)
+        stacked = self._stacked(signs, spans)
         repeated, self._last_stacked = np.append(self._last_stacked, stacked[:-1]), stacked[-1]
+        # An effort that outlasts a backup inflation came too late, unless it was there first.
+        outlasting, lag = self._outlasting(signs, spans), self._lag(signs, spans)
+        reverse = ~triggered & (signs["opening"] < 1) & ((signs["reverse"] == 0) | (lag >= 1))
         margins = {
             "late_trigger": (triggered & (repeated < 1)) * self._late_trigger(signs),
-            "early_trigger": ~triggered * self._early_trigger(signs, spans),
+            "early_trigger": (signs["cut_off"] == 0)
+            * _any(~triggered * self._early_trigger(signs, lag), reverse * outlasting),
             "failed_trigger": signs["bump_l_per_min"] / (self._cuts.bump * self._limits.visible_l_per_min),
             "false_trigger": self._false_trigger(signs),
             "multiple_trigger": _any(stacked, repeated),
-            "early_cycling": self._early_cycling(signs, spans),
+            "early_cycling": ~reverse * outlasting,
             "late_cycling": self._late_cycling(signs),
             "expiratory_work": self._expiratory_work(signs),
             "work_shifting": self._work_shifting(signs),
@@ -43,14 +47,17 @@ class Rules:
 
     def _late_trigger(self, signs: np.ndarray) -> np.ndarray:
         return _all(
+            signs["shown_s"] / (self._cuts.late_shown * self._limits.mismatch_s),
             signs["lead_s"] / (self._cuts.late_factor * self._limits.mismatch_s),
             _under(signs["work_ratio"], self._cuts.late_work),
         )
 
-    def _early_trigger(self, signs: np.ndarray, spans: np.ndarray) -> np.ndarray:
+    def _lag(self, signs: np.ndarray, spans: np.ndarray) -> np.ndarray:
+        return (signs["onset"] - spans[:, RISE]) / (RATE_HZ * self._limits.mismatch_s)
+
+    def _early_trigger(self, signs: np.ndarray, lag: np.ndarray) -> np.ndarray:
         # A hump may show an effort that was too weak against the inflation for its onset to be found.
-        untimed = (signs["opening"] < 1) * signs["muscle_share"] / self._cuts.stirring
-        lag = (signs["onset"] - spans[:, RISE]) / (RATE_HZ * self._limits.mismatch_s)
+        untimed = (signs["opening"] < 1) * signs["muscle_share"] / self._cuts.untimed
         hump = signs["hump_l_per_min"] / (self._cuts.hump * self._limits.visible_l_per_min)
         return _all(hump, np.where(signs["reverse"] > 0, lag, untimed))
 
@@ -61,14 +68,16 @@ class Rules:
             _under(signs["opening"], 1.0),
         )
 
-    def _stacked(self, signs: np.ndarray) -> np.ndarray:
+    def _stacked(self, signs: np.ndarray, spans: np.ndarray) -> np.ndarray:
         return _all(
-            _under(signs["exhaled_share"], self._cuts.stacked * self._limits.stacked_share),
+            _under(signs["exhaled_share"], self._limits.stacked_share),
             _under(signs["gap_s"], self._cuts.stacked_gap_s * self._tempo),
             _any(signs["held_soon_share"], signs["held_share"]) / self._cuts.stacked_muscle,
+            _under(spans[:, DROP] - spans[:, RISE], LONG_INFLATION_S * self._tempo * RATE_HZ),
+            np.where(signs["disturbed"] > 0, 0.0, np.inf),
         )
 
-    def _early_cycling(self, signs: np.ndarray, spans: np.ndarray) -> np.ndarray:
+    def _outlasting(self, signs: np.ndarray, spans: np.ndarray) -> np.ndarray:
         cuts, limits = self._cuts, self._limits
         held, held_soon = signs["held_share"] / limits.blunted_share, signs["held_soon_share"] / limits.blunted_share
         outlasts = (signs["stop"] - spans[:, DROP]) / (RATE_HZ * limits.mismatch_s)
@@ -78,7 +87,7 @@ class Rules:
         )
 
     def _late_cycling(self, signs: np.ndarray) -> np.ndarray:
-        cause = _any(signs["opening"], signs["muscle_share"] / self._cuts.stirring)
+        cause = _any(signs["opening"], signs["reverse"], signs["muscle_share"] / self._cuts.stirring)
         return _all(cause, signs["outflow_s"] / (self._cuts.outflow * self._limits.outflow_s))
 
     def _expiratory_work(self, signs: np.ndarray) -> np.ndarray:
@@ -99,7 +108,7 @@ def evidence(signs: np.ndarray, spans: np.ndarray) -> np.ndarray:
     start, end, rise, drop = spans[:, START], spans[:, END], spans[:, RISE], spans[:, DROP]
     stop = np.maximum(signs["stop"], drop)
     bounds = {
-        "late_trigger": (start, drop),
+        "late_trigger": (signs["seen"] - np.rint(signs["lead_s"] * RATE_HZ), signs["seen"]),
         "early_trigger": (np.maximum(signs["onset"], rise), stop),
         "failed_trigger": (signs["bump_start"], signs["bump_end"]),
         "early_cycling": ((rise + drop) // 2, np.maximum(stop, drop + (drop - rise) // 3)),

@@ -21,19 +21,24 @@ _REST_S = 0.2
 _ZEROED_WEIGHT = 0.004
 # One breath can end with the lung fuller than it began, so at first this much time without leak is assumed.
 _SEALED_S = 0.5
+# A cycle that kept this share of a usual breath may have been stacked on, so it waits for up to two more.
+_KEPT_SHARE, _MOST_WAITING = 0.5, 2
 
 
 def new_leak(tempo: float, moving_l_per_min: float) -> np.ndarray:
     """The state of an estimate that has seen nothing yet."""
     state = record(
-        "offset conductance tempo moving cycle_time cycle_pressure cycle_flow rest_time rest_pressure rest_flow"
+        "offset conductance tempo moving cycle_time cycle_pressure cycle_flow rest_time rest_pressure rest_flow "
+        "waiting waiting_time waiting_pressure waiting_flow"
     )
     state["tempo"], state["moving"] = tempo, moving_l_per_min
     return state
 
 
 @subroutine
-def observe_span(leak: Record, pressure: np.ndarray, flow: np.ndarray, start: int, rest: int, end: int) -> None:
+def observe_span(
+    leak: Record, pressure: np.ndarray, flow: np.ndarray, start: int, rest: int, end: int, usual_ml: float
+) -> None:
     """Learn from the span `start` to `end`, in which the lung may be at rest from `rest` on."""
     pressure_sum = flow_sum = 0.0
     for i in range(start, end):
@@ -48,7 +53,7 @@ def observe_span(leak: Record, pressure: np.ndarray, flow: np.ndarray, start: in
             (flow[i - step - 1] + flow[i - step] + flow[i - step + 1]) / 3,
             (flow[i - 1] + flow[i] + flow[i + 1]) / 3,
         )
-    observe_cycle(leak, end - start, pressure_sum, flow_sum)
+    observe_cycle(leak, end - start, pressure_sum, flow_sum, usual_ml)
 
 
 @subroutine
@@ -72,8 +77,21 @@ def observe_rest(leak: Record, pressure: float, before: float, flow: float, afte
 
 
 @subroutine
-def observe_cycle(leak: Record, samples: int, pressure_sum: float, flow_sum: float) -> None:
-    """Learn from the sums over one whole cycle, and bring the estimate up to date."""
+def observe_cycle(leak: Record, samples: int, pressure_sum: float, flow_sum: float, usual_ml: float) -> None:
+    """Learn from the sums over one whole cycle."""
+    leak["waiting"] += 1
+    leak["waiting_time"] += samples
+    leak["waiting_pressure"] += pressure_sum
+    leak["waiting_flow"] += flow_sum
+    leaked = leak["offset"] * leak["waiting_time"] + leak["conductance"] * leak["waiting_pressure"]
+    kept_ml = (leak["waiting_flow"] - leaked) * ML_PER_SAMPLE
+    if kept_ml < _KEPT_SHARE * usual_ml or leak["waiting"] > _MOST_WAITING or leak["cycle_time"] == 0:
+        _update(leak, leak["waiting_time"], leak["waiting_pressure"], leak["waiting_flow"])
+        leak["waiting"] = leak["waiting_time"] = leak["waiting_pressure"] = leak["waiting_flow"] = 0.0
+
+
+@subroutine
+def _update(leak: Record, samples: float, pressure_sum: float, flow_sum: float) -> None:
     kept = 1 / (1 + samples / (_MEMORY_S * RATE_HZ * leak["tempo"]))
     leak["cycle_time"] = kept * (leak["cycle_time"] + samples)
     leak["cycle_pressure"] = kept * (leak["cycle_pressure"] + pressure_sum)

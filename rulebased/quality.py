@@ -24,6 +24,10 @@ _ARTEFACT_TURNS = 6
 # Pressure is lost when it stays below this share of a PEEP that was at least `_LEAST_PEEP_MBAR`.
 _LOST_SHARE = 0.35
 _LEAST_PEEP_MBAR = 2.5
+# A higher pressure than this is a PEEP, however high the last one was.
+_HIGHEST_LOST_MBAR = 4.0
+# An open circuit has no suction. Pressure below this is the patient's doing, unless it lasts three times as long.
+_SUCKED_MBAR = -3.0
 _LOST_SAMPLES = 40  # times the tempo
 
 
@@ -75,11 +79,17 @@ def turbulent(swings: Record, flow: float, usual_peak: float, tempo: float) -> i
 @subroutine
 def pressure_is_low(pressure: float, peep: float) -> bool:
     """Pressure is far below PEEP, as in a strong effort or, if it lasts, a disconnection."""
-    return peep > _LEAST_PEEP_MBAR and pressure < _LOST_SHARE * peep
+    return peep > _LEAST_PEEP_MBAR and pressure < min(_LOST_SHARE * peep, _HIGHEST_LOST_MBAR)
 
 
 @subroutine
-def pressure_lost(low_samples: int, tempo: float) -> int:
+def low_weight(pressure: float) -> float:
+    """What a sample of low pressure counts towards its being lost."""
+    return 1 / 3 if pressure < _SUCKED_MBAR else 1.0
+
+
+@subroutine
+def pressure_lost(low_samples: float, tempo: float) -> int:
     """Pressure has been low for longer than an effort pulls it down."""
     needed = int(_LOST_SAMPLES * tempo)
-    return needed if low_samples == needed else int(low_samples > needed)
+    return 0 if low_samples < needed else needed if low_samples < needed + 1 else 1

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rulebased.averaging import average_pressure, fit_averaging, new_edges
 from rulebased.cuts import CUTS, Cuts
 from rulebased.cycles import ARTEFACT, DROP, END, HFOV, INFLATION, INSPIRATION_END, RISE, START, TEMPO, UNASSISTED
 from rulebased.effort import TRIGGERING_S, find_efforts
@@ -22,10 +23,16 @@ from rulebased.traces import Traces, lowest, samples
 _CONTEXT_S = 0.3
 # Pressure has settled this long after cycling.
 _SETTLING_S = 0.15
+# An inflation this soon after the start of the signal may have begun before it.
+_LEAD_IN_S = 0.05
+# Resistance and elastance each need the other, so the first inflation is fitted again from its own result.
+_FIRST_ROUNDS = 2
 # The time constant that smooths muscle pressure, in samples.
 _MUSCLE_SMOOTHING = 0.7
 # Efforts are weighed against the lung's usual recoil, which is taken to be at least this.
 _LEAST_RECOIL_MBAR = 2.0
+# An expiration this far from the last PEEP has a new one.
+_NEW_PEEP_MBAR = 5.0
 
 
 class Reading(NamedTuple):
@@ -47,18 +54,20 @@ class SpanReader:
         # The span that is being read is `start` to `end`; its traces reach from `first` to `last`. `ease` is outward
         # over inward conductance, `painted` the samples of effort that the last span ended with.
         self._state = state = record(
-            "tempo peep peep_weight recoil peak_flow ease eased top",
-            "context first last start end rise drop inspiration_end next_rise followed painted stop period since_rise",
+            "tempo peep peep_weight recoil peak_flow ease eased top carried_mbar",
+            "context first last start end rise drop inspiration_end next_rise followed painted stop period since_rise "
+            "next_timed stacked",
         )
         state["tempo"], state["context"], state["ease"] = tempo, self.context, 0.8
         self._leak, self._lung = new_leak(tempo, limits.moving_l_per_min), new_mechanics(population)
-        self._periods = np.zeros(PERIODS, np.int64)
+        self._edges, self._periods = new_edges(), np.zeros(PERIODS, np.int64)
 
     def read(self, pressure: np.ndarray, flow: np.ndarray, marks: np.ndarray, spans: np.ndarray) -> Reading:
         """Read the next spans: rows as in `rulebased.cycles`, with positions that index the signals."""
         points, signs = np.full((len(spans), len(KEY_POINTS)), np.nan), np.zeros(len(spans), SIGNS)
         whole = Reading(points, signs, np.full(len(flow), -1.0), np.zeros(len(flow)))
-        traces, memory = Traces(*np.empty((4, len(flow)))), (self._state, self._leak, self._lung, self._periods)
+        traces = Traces(*np.empty((len(Traces._fields), len(flow))))
+        memory = self._state, self._leak, self._lung, self._edges, self._periods
         _read(flow, pressure, marks, spans, traces, whole, self._limits, self._cuts, *memory)
         judged = slice(spans[0, START], spans[-1, END])
         return whole._replace(effort=whole.effort[judged], muscle_pressure=whole.muscle_pressure[judged])
@@ -77,6 +86,7 @@ def _read(
     states: np.ndarray,
     leaks: np.ndarray,
     lungs: np.ndarray,
+    edges: np.ndarray,
     periods: np.ndarray,
 ) -> None:
     s, leak, lung = states[0], leaks[0], lungs[0]
@@ -84,15 +94,26 @@ def _read(
     for k in range(len(spans)):
         readable = _enter(s, spans[k], marks)
         start, end, rise, inspiration_end, sign = s["start"], s["end"], s["rise"], s["inspiration_end"], out.signs[k]
+        sign["disturbed"] = _is_marked(marks, s["first"], s["last"], ARTEFACT)
+        sign["cut_off"] = 0 <= rise < samples(s, _LEAD_IN_S)
         # A cycle that the end of the signal cut short has not given back its gas.
         if readable and inspiration_end >= 0 and s["last"] > end:
-            observe_span(leak, pressure, flow, start, inspiration_end + samples(s, _SETTLING_S), end)
+            observe_span(leak, pressure, flow, start, inspiration_end + samples(s, _SETTLING_S), end, lung["tidal_ml"])
         _trace(s, x, pressure, flow, leak, lung["peak_flow"], readable)
-        if readable and rise >= 0:
-            fit_mechanics(lung, s, x, limits.moving_l_per_min)
+        # An inflation that was under way when the signal began has no edge, and its volume is unknown.
+        teaches = readable and not sign["cut_off"] and rise >= 0
+        if teaches:
+            fit_averaging(lung, edges, s, x)
+        average_pressure(lung, s, x)
+        if teaches:
+            for _ in range(_FIRST_ROUNDS if lung["fits"] == 0 else 0):
+                fit_mechanics(lung, s, x, limits.moving_l_per_min, cuts)
+                lung["fits"] = lung["bend_pressure"] = lung["bend_flow"] = 0.0
+            fit_mechanics(lung, s, x, limits.moving_l_per_min, cuts)
         _estimate_muscle(s, x, lung, out.muscle_pressure)
         if rise >= 0:
-            read_clock(s, sign, periods)
+            sign["timed"], sign["early_share"] = read_clock(s, periods, s["period"])
+        s["next_timed"] = read_clock(s, periods, s["since_rise"] + s["next_rise"] - end)[0]
         find_efforts(s, x, sign, out.effort, limits, cuts)
         if inspiration_end >= 0:
             flow_points(x.flow, start, inspiration_end, end, limits.moving_l_per_min, runs, out.key_points[k])
@@ -105,6 +126,15 @@ def _read(
                 for i in range(PERIODS - 1):
                     periods[i] = periods[i + 1]
                 periods[-1] = s["period"]
+        _carry_effort(s, x, sign, limits, cuts)
+
+
+@subroutine
+def _carry_effort(s: Record, x: Traces, sign: Record, limits: Thresholds, cuts: Cuts) -> None:
+    """An effort that gets a second inflation is not at rest when that begins."""
+    goes_on = s["rise"] >= 0 and sign["gap_s"] < cuts.stacked_gap_s * s["tempo"]
+    s["stacked"] = s["stacked"] + 1 if goes_on and sign["exhaled_share"] < 2 * limits.stacked_share else 0
+    s["carried_mbar"] = x.muscle[s["end"] - 1] if 0 < s["stacked"] <= 2 else 0.0
 
 
 @subroutine
@@ -128,10 +158,15 @@ def _enter(s: Record, span: np.ndarray, marks: np.ndarray) -> bool:
         if marks[i] & INFLATION:
             s["next_rise"] = i
             break
+    return not _is_marked(marks, start, end, ARTEFACT | HFOV)
+
+
+@subroutine
+def _is_marked(marks: np.ndarray, start: int, end: int, bits: int) -> bool:
     seen, own = 0, marks[start:end]
     for i in range(len(own)):
         seen |= int(own[i])
-    return not seen & (ARTEFACT | HFOV)
+    return seen & bits > 0
 
 
 @subroutine
@@ -158,6 +193,8 @@ def _trace(
         weight = 1 / (1 + busy * busy)
         weights, level = weights + weight, level + weight * lift[i]
     if readable and weights > 0:
+        if weights > 3 and abs(level / weights - s["peep"]) > _NEW_PEEP_MBAR:
+            s["peep_weight"] = 0.0
         s["peep_weight"] = 0.6 * s["peep_weight"] + weights
         s["peep"] += (level - weights * s["peep"]) / s["peep_weight"]
     peep, base = s["peep"], volume[start]
@@ -178,7 +215,7 @@ def _estimate_muscle(s: Record, x: Traces, lung: Record, shown: np.ndarray) -> N
     """The volume that the lung began with is unknown, so muscle pressure counts from its low before the breath."""
     first, last = s["first"], s["last"]
     elastance, inward, peak_flow = lung["elastance"], lung["resistance"], lung["peak_flow"]
-    lift, flow, volume, muscle = x.lift[first:last], x.flow[first:last], x.volume[first:last], x.muscle[first:last]
+    lift, flow, volume, muscle = x.felt[first:last], x.flow[first:last], x.volume[first:last], x.muscle[first:last]
     outward, follow = inward / min(max(s["ease"], 0.3), 1.3), 1 / (1 + _MUSCLE_SMOOTHING * s["tempo"])
     for i in range(len(muscle)):
         drag = resisted(flow[i], peak_flow) * (inward if flow[i] > 0 else outward)
@@ -188,6 +225,7 @@ def _estimate_muscle(s: Record, x: Traces, lung: Record, shown: np.ndarray) -> N
         level = muscle[i] = (1 - follow) * level + follow * muscle[i]
     start, anchor = s["start"] - first, max(s["rise"], s["start"]) - first
     rest = muscle[lowest(muscle, max(min(start, anchor - samples(s, TRIGGERING_S)), 0), anchor + 1)]
+    rest = min(rest, muscle[start] - s["carried_mbar"]) if s["carried_mbar"] > 0 else rest
     for i in range(len(muscle)):
         muscle[i] -= rest
     own, shown = muscle[start:], shown[s["start"] : s["end"]]

@@ -15,6 +15,8 @@ SIGNS = np.dtype(
     [
         (name, np.float64)
         for name in (
+            "disturbed",  # 1 if there is artefact in the cycle or right beside it
+            "cut_off",  # 1 if the signal does not show how the inflation began
             "swing_mbar",  # of the inflation, above PEEP
             "timed",  # 1 if it came just when the ventilator's own clock was due
             "early_share",  # or else this share of the clock's period too soon
@@ -24,6 +26,8 @@ SIGNS = np.dtype(
             "stop",  # of the last effort that began before cycling
             "muscle_share",  # highest muscle pressure in the inflation, as a share of the usual recoil
             "lead_s",  # inward flow before pressure visibly rose
+            "seen",  # where it did
+            "shown_s",  # the part of that time in which flow was fast enough to start the cycle, up to the inflation
             "hump_l_per_min",  # by which inward flow rose again after it had begun to fall
             "outflow_s",  # outward flow while pressure was up
             "sag_mbar",  # lowest pressure above PEEP, once the inflation should have been at its peak
@@ -51,18 +55,18 @@ _RIPPLE = 0.3
 
 
 @subroutine
-def read_clock(s: Record, sign: Record, periods: np.ndarray) -> None:
-    """Compare the time since the last inflation with the `periods` that ended in one without an effort."""
-    tolerance = samples(s, 0.014)
+def read_clock(s: Record, periods: np.ndarray, waited: int) -> tuple[int, float]:
+    """The signs `timed` and `early_share`, from the `periods` that ended in an inflation without an effort."""
+    tolerance, early_share = samples(s, 0.014), 0.0
     for period in periods:
         matches = 0
         for other in periods:
             matches += int(abs(other - period) <= tolerance)
         if period > 0 and matches > 1:
-            if abs(s["period"] - period) <= tolerance:
-                sign["timed"], sign["early_share"] = 1, 0
-                return
-            sign["early_share"] = max(sign["early_share"], 1 - s["period"] / period)
+            if abs(waited - period) <= tolerance:
+                return 1, 0.0
+            early_share = max(early_share, 1 - waited / period)
+    return 0, early_share
 
 
 @subroutine
@@ -79,6 +83,7 @@ def inflation_signs(
         inward -= 1
     while seen < min(rise + samples(s, 0.03), drop) and lift[seen] < lift[rise] + limits.visible_mbar:
         seen += 1
+    sign["seen"], sign["shown_s"] = seen, (rise - max(inward, s["start"])) / RATE_HZ
     sign["lead_s"] = (seen - inward) / RATE_HZ if flow[rise] > limits.visible_l_per_min / 2 else 0.0
 
     crest, trough, hump = -np.inf, np.inf, 0.0

@@ -8,11 +8,14 @@ from rulebased.kernels import subroutine
 from rulebased.labels import RATE_HZ
 from rulebased.records import Record
 
+RING = 511  # a mask: the marker's buffers are one longer, which is more than an adult's `ahead` and `behind`
+
 
 class Traces(NamedTuple):
     """Lightly smoothed, and valid from the span's `first` to its `last` sample."""
 
     lift: np.ndarray  # mbar above PEEP
+    felt: np.ndarray  # the same, averaged over as long as the flow sensor averages
     flow: np.ndarray  # L/min that reach the lung: without leak and sensor offset
     volume: np.ndarray  # mL since the start of the span
     muscle: np.ndarray  # mbar, positive in an effort

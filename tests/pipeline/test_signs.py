@@ -3,8 +3,11 @@
 import numpy as np
 import pytest
 
+from pvinet.pipeline.cnn import heads
+from pvinet.pipeline.cnn.decoding import Marker
 from pvinet.pipeline.cnn.heads import CYCLE_HEADS
 from pvinet.pipeline.cnn.signs import check_signs
+from rulebased.cycles import INFLATION
 from rulebased.thresholds import Thresholds
 
 START, RISE, DROP, END = 20, 40, 80, 160
@@ -50,3 +53,22 @@ def test_what_shows_in_expiration_lies_in_expiration():
 
 def test_reverse_triggering_is_not_also_early_cycling_and_a_backup_inflation_was_not_triggered_falsely():
     assert not {"early_cycling", "false_trigger"} & believed(*passive_breath(), but=("triggered",)).keys()
+
+
+@pytest.mark.parametrize(
+    ("logits", "flows", "marked"),
+    [
+        ([-0.5, 3, -0.5, 3, -3], [1, 1, 1, 1, 1], [0, 1, 1, 1, 0]),
+        ([-3, 3, 3, 3, -3], [0, -2, -4, -2, 0], [0, 0, 0, 0, 0]),
+        ([-3, 3, 3, 3, -3], [-2, 0, 0, 0, -2], [0, 1, 1, 1, 0]),
+        ([-3, 3, 3, 3, -3], [0, 3, -2, -4, -2], [0, 1, 1, 1, 0]),
+    ],
+    ids=["doubt does not split", "a hard exhalation", "no gas moves", "breathing out against it"],
+)
+def test_what_is_marked_as_an_inflation(logits, flows, marked):
+    marker, found = Marker("neonatal"), []
+    for logit, flow in zip(logits, flows, strict=True):
+        marker.expect(heads.network_input(np.zeros(5), np.full(5, flow), "neonatal"))
+        steps = np.full((5, len(heads.STEP_HEADS)), logit, np.float32)
+        found.append(int((marker.mark(steps, np.full((1, 20), -9, np.float32)) & INFLATION).all()))
+    assert found == marked

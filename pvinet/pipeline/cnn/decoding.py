@@ -10,7 +10,7 @@ from rulebased.cycles import DROP, END, INSPIRATION_END, RISE, START
 from rulebased.interpreting import plain
 from rulebased.kernels import kernel, subroutine
 from rulebased.labels import KEY_POINTS
-from rulebased.thresholds import PEAK_SHARE
+from rulebased.thresholds import PEAK_SHARE, THRESHOLDS
 
 _SPAN_MARKS = np.array([cycles.ARTEFACT, cycles.HFOV, *cycles.CONDITION_MARKS.values()], cycles.MARK_TYPE)
 _BREATH, _INFLATION = heads.BREATH, heads.INFLATION
@@ -21,18 +21,45 @@ _FIRST_SPAN_HEAD = heads.SPAN_COLUMNS.start
 _EVIDENCE_MARGIN = 1.0
 # An artefact hides every finding under it, so it must be about three times as likely as not.
 _ARTEFACT_LOGIT = 1.0
+# An inspiration begins at an even chance and lasts until it is under a quarter, so that doubt does not split it.
+_LASTING_LOGIT = -1.1
+# Outward flow of this many times the smallest is a hard exhalation. The pressure that it raises is no inflation, unless
+# the ventilator first brings flow to a stop.
+_HARD_EXHALATION = 6
+_EXPIRING, _BEGUN, _DELIVERING = range(3)
 
 
-def to_marks(steps: np.ndarray, frames: np.ndarray, per_step: int) -> np.ndarray:
-    """One mark per sample."""
-    marks = np.empty(len(steps), cycles.MARK_TYPE)
-    _mark(steps, frames, _SPAN_MARKS, marks)
-    return marks.repeat(per_step) if per_step > 1 else marks
+class Marker:
+    """Turns the logits of one stretch into marks, in order."""
+
+    def __init__(self, population: str) -> None:
+        self._per_step = heads.SAMPLES_PER_STEP[population]
+        self._still = THRESHOLDS[population].moving_l_per_min / heads.FLOW_DIVISOR[population]
+        self._flow, self._state = np.empty(0), np.array([_EXPIRING])
+
+    def expect(self, inputs: np.ndarray) -> None:
+        """Take the network's input, whose logits are yet to come."""
+        self._flow = np.concatenate([self._flow, inputs[:, heads.INPUTS.index("flow")]])
+
+    def mark(self, steps: np.ndarray, frames: np.ndarray) -> np.ndarray:
+        """One mark per sample."""
+        marks = np.empty(len(steps), cycles.MARK_TYPE)
+        _mark(steps, frames, self._flow, self._still, _SPAN_MARKS, self._state, marks)
+        self._flow = self._flow[len(steps) :]
+        return marks.repeat(self._per_step) if self._per_step > 1 else marks
 
 
 @kernel
-def _mark(steps: np.ndarray, frames: np.ndarray, span_marks: np.ndarray, marks: np.ndarray) -> None:
-    steps, frames = plain(steps), plain(frames)
+def _mark(
+    steps: np.ndarray,
+    frames: np.ndarray,
+    flow: np.ndarray,
+    still: float,
+    span_marks: np.ndarray,
+    states: np.ndarray,
+    marks: np.ndarray,
+) -> None:
+    steps, frames, state = plain(steps), plain(frames), int(states[0])
     for frame in range(len(frames)):
         shared = 0
         for head in range(len(span_marks)):
@@ -40,7 +67,11 @@ def _mark(steps: np.ndarray, frames: np.ndarray, span_marks: np.ndarray, marks: 
                 shared |= int(span_marks[head])
         for step in range(frame * _STEPS_PER_FRAME, (frame + 1) * _STEPS_PER_FRAME):
             mark = shared
-            if steps[step, _BREATH] > 0:
+            likely = steps[step, _BREATH] > (0 if state == _EXPIRING else _LASTING_LOGIT)
+            if not likely or (state != _DELIVERING and flow[step] < -_HARD_EXHALATION * still):
+                state = _EXPIRING
+            else:
+                state = _DELIVERING if state == _DELIVERING or flow[step] > -still else _BEGUN
                 # Of the chance that this is a breath, the larger part decides which kind. Mostly the sign tells.
                 logit = steps[step, _INFLATION]
                 delivered = logit > 0 if abs(logit) > 2 else _chance(logit) > _chance(steps[step, _BREATH]) / 2
@@ -48,6 +79,7 @@ def _mark(steps: np.ndarray, frames: np.ndarray, span_marks: np.ndarray, marks: 
             if _is_inward(steps, step):
                 mark |= cycles.INWARD
             marks[step] = mark
+    states[0] = state
 
 
 @subroutine

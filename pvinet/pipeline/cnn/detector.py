@@ -3,7 +3,7 @@
 import numpy as np
 
 from pvinet.pipeline.cnn import heads
-from pvinet.pipeline.cnn.decoding import key_points, pool, to_marks
+from pvinet.pipeline.cnn.decoding import Marker, key_points, pool
 from pvinet.pipeline.cnn.inference import Inference
 from pvinet.pipeline.cnn.model import Model
 from pvinet.pipeline.cnn.signs import check_signs, samples_before
@@ -31,7 +31,7 @@ class CnnDetector:
         self._slopes, self._intercepts = np.array([calibration.get(label, (1.0, 0.0)) for label in labels]).T
         self._thresholds = np.array([thresholds.get(label, 0.5) for label in labels])
 
-        self._inference = Inference(model, threads)
+        self._inference, self._marker = Inference(model, threads), Marker(population)
         self._waiting = np.empty((2, 0))
         self._unmarked = 0
         self._frames_to_drop = model.info.delay_frames
@@ -56,12 +56,13 @@ class CnnDetector:
 
     def _run(self, steps: np.ndarray, last: bool = False) -> np.ndarray:
         marks = [np.empty(0, MARK_TYPE)]
+        self._marker.expect(steps)
         for step_logits, frame_logits in self._inference.push(steps, last):
             late = min(self._frames_to_drop, len(frame_logits))
             self._frames_to_drop -= late
             self._steps.append(step_logits[late * heads.STEPS_PER_FRAME :])
             self._frames.append(frame_logits[late:])
-            marks.append(to_marks(self._steps[-1], self._frames[-1], self._per_step))
+            marks.append(self._marker.mark(self._steps[-1], self._frames[-1]))
         joined = np.concatenate(marks)[: self._unmarked]
         self._unmarked -= len(joined)
         return joined

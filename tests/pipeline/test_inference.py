@@ -28,8 +28,8 @@ def steps(request, monkeypatch):
 
 
 def test_the_other_core_gives_the_same_logits_a_call_later(steps):
-    shared, pieces = logits(steps, [800, 1600, 1601], 2)
-    assert pieces == [0, 1, 2, 2]
+    shared, pieces = logits(steps, [1600, 2000, 2001], 2)
+    assert pieces == [0, 2, 2, 1]
     assert all(map(np.array_equal, shared, logits(steps, [], 1)[0]))
 
 

@@ -9,8 +9,8 @@ from pvinet.pipeline.cnn.model import Model
 
 Logits = list[tuple[np.ndarray, np.ndarray]]
 
-# Steps per call to the network: few enough for its layers to stay in the processor's cache.
-_STEPS_PER_CALL = 800 * STEPS_PER_BLOCK
+# Steps per call to the network: enough to repay the call, and few enough to take little memory.
+_STEPS_PER_CALL = 1500 * STEPS_PER_BLOCK
 _WORTH_A_THREAD = 200 * STEPS_PER_BLOCK
 
 

@@ -13,7 +13,6 @@ import pandas as pd
 
 from pvinet.annotated_set import Entry, read_manifest
 from pvinet.evaluation.matching import covered_s, match_onsets, merge, owning_cycles
-from pvinet.evaluation.scores import ratio
 from pvinet.io import read
 from pvinet.tables import Scored
 from rulebased.labels import EXCLUSIONS, INTERACTIONS, RATE_HZ
@@ -46,7 +45,7 @@ def passive_efforts(data: Path, name: str = CNN, model: str | None = None) -> Fi
     for key, folder, stem in (("passive", OESOPHAGEAL, "passive"), (ANAESTHESIA, ANAESTHESIA, "theatre")):
         result = detector(name, model)(real_case(_entries(data, folder)[stem]))
         efforts, inflations = (len(_spans(result.events, label)) for label in ("effort", "inflation"))
-        found[f"{key}_efforts_per_100"] = 100 * float(ratio(efforts, inflations))
+        found[f"{key}_efforts_per_100"] = 100 * _share(efforts, inflations)
     return found
 
 
@@ -60,7 +59,7 @@ def oesophageal_efforts(data: Path, name: str = CNN, model: str | None = None) -
         counts += count_overlaps(dips[sure, :2], dips[~sure, :2], _spans(result.events, "effort"))
         strengths.append([_MBAR_PER_CMH2O * dips[sure, 2], _peaks_at(result, dips[sure, 1])])
     hits, missed, false = counts.tolist()
-    scores = {"missed": missed, "false": false, "f1": float(ratio(2 * hits, 2 * hits + missed + false))}
+    scores = {"missed": missed, "false": false, "f1": _share(2 * hits, 2 * hits + missed + false)}
     return {f"oesophageal_{key}": value for key, value in (scores | agreement(*np.hstack(strengths))).items()}
 
 
@@ -89,16 +88,16 @@ def hard_breaths(data: Path, name: str = CNN, model: str | None = None) -> Figur
         partner = match_onsets(true_s, found_s, _ONSET_TOLERANCE_S[case.population])
         shown = ~_inside(true_s, excluded)
         extra = ~_inside(found_s, excluded) & ~np.isin(np.arange(len(found_s)), partner)
-        hits = np.count_nonzero(shown & (partner >= 0))
-        events = hits + np.count_nonzero(shown) + np.count_nonzero(extra)
-        found[f"{stem}_breath_f1"] = float(ratio(2 * hits, events))
+        hits = int(np.count_nonzero(shown & (partner >= 0)))
+        events = hits + int(np.count_nonzero(shown)) + int(np.count_nonzero(extra))
+        found[f"{stem}_breath_f1"] = _share(2 * hits, events)
         matched, counted = matched + 2 * hits, counted + events
         flagged = result.breaths["multiple_trigger"].to_numpy() > 0
         if stem == "suction":
             found["suction_artefact_percent"] = 100 * float(np.diff(excluded).sum()) * RATE_HZ / len(case.flow)
             found["suction_multiple_triggers"] = float(flagged.sum())
         else:
-            breaths, hidden = breaths + len(true_s), hidden + np.count_nonzero(~shown)
+            breaths, hidden = breaths + len(true_s), hidden + int(np.count_nonzero(~shown))
         if stem == "starved_volume_control":
             marked, stacked = np.append(flagged, False)[partner], breath_pairs(case)["stacked"].to_numpy()
             found["stacked_pairs"] = float(stacked.sum())
@@ -157,6 +156,10 @@ def _changes(case: Case, method: Method, samples_per_row: int) -> Iterator[np.nd
         starts_s = whole["start_s"].to_numpy(), later["start_s"].to_numpy() + cut / RATE_HZ
         partner = match_onsets(*starts_s, _ONSET_TOLERANCE_S[case.population])
         yield (whole[flags].to_numpy() != later[flags].reindex(partner).to_numpy()).any(axis=1)
+
+
+def _share(part: float, whole: float) -> float:
+    return part / whole if whole else np.nan
 
 
 def _entries(data: Path, folder: str) -> dict[str, Entry]:

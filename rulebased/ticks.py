@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from rulebased.cycles import TEMPO
+from rulebased.interpreting import plain
 from rulebased.kernels import kernel, subroutine
 from rulebased.labels import RATE_HZ
 
@@ -132,7 +133,9 @@ def _measure_swings(pressure: np.ndarray, smoothed: np.ndarray, ticks: np.ndarra
             if not math.isnan(p):
                 once = (1 - _SLOW_WEIGHT) * once + (_SLOW_WEIGHT * p + NOT_QUITE_ZERO)
                 twice = (1 - _SLOW_WEIGHT) * twice + _SLOW_WEIGHT * once
-                low, high, slow_low, slow_high = min(low, p), max(high, p), min(slow_low, twice), max(slow_high, twice)
+                # Interpreted, `min` and `max` would take longer than all the rest.
+                low, high = p if p < low else low, p if p > high else high
+                slow_low, slow_high = twice if twice < slow_low else slow_low, twice if twice > slow_high else slow_high
         if ticks[k, PRESENT]:
             ticks[k, SWING], ticks[k, SLOW_SWING] = high - low, slow_high - slow_low
     smoothed[0], smoothed[1] = once, twice
@@ -150,7 +153,7 @@ def _count_turns(
     ticks: np.ndarray,
 ) -> None:
     """Works on the means of pairs of samples, which halves both noise and time."""
-    series = np.empty((len(sizes), TICK // 2))
+    series, turning, ticks = plain(np.empty((len(sizes), TICK // 2))), plain(turning), plain(ticks)
     first, second = trends
     for k in range(len(ticks)):
         count = 0
@@ -192,5 +195,5 @@ def _track_noise(x: np.ndarray, i: int, median: float) -> float:
 def _follow(value: float, size: float, direction: float, extreme: float) -> tuple[bool, float, float]:
     """Whether a signal has just come back by `size` from its latest extreme; then its direction and extreme."""
     if direction > 0:
-        return (True, -1.0, value) if value < extreme - size else (False, 1.0, max(extreme, value))
-    return (True, 1.0, value) if value > extreme + size else (False, -1.0, min(extreme, value))
+        return (True, -1.0, value) if value < extreme - size else (False, 1.0, value if value > extreme else extreme)
+    return (True, 1.0, value) if value > extreme + size else (False, -1.0, value if value < extreme else extreme)

@@ -20,7 +20,8 @@ _lock = threading.Lock()
 
 def left_out(study: Study, row: Row, summary: dict[str, Any]) -> list[dict[str, Any]]:
     """The time that the row leaves out now, whether or not its result does yet. An `edge` is one of the period."""
-    spans, duration_s = [], summary["duration_s"]
+    spans: list[tuple[float, float, str, str | None]] = []
+    duration_s = summary["duration_s"]
     # What is wrong with a time is told by the run.
     with suppress(PvinetError):
         spans += [(*each[:2], each.reason or "Excluded", None) for each in _exclusions(study, row, summary)]

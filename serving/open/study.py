@@ -191,7 +191,7 @@ class Study:
         named = iter(with_folder_names([row.entry for row in rows if row.entry]))
         entries = [next(named) if row.entry else None for row in rows]
         self.rows = {
-            row.key: replace(row, entry=entry, own=entry and self.places.out / entry.folder_name)
+            row.key: replace(row, entry=entry, own=self.places.out / entry.folder_name if entry else None)
             for row, entry in zip(rows, entries, strict=True)
         }
 

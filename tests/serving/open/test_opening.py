@@ -83,6 +83,20 @@ def test_a_result_alone_opens_without_waveforms_until_their_folder_is_allowed(op
         assert len(client.get(f"{view}/findings?from_s=0&to_s=48").json()["breaths"]) == 32
 
 
+def test_an_earlier_batch_brings_its_patients_and_groups(opening, stored):
+    (stored / "cohort.csv").write_text("recording,folder,status,patient,group\nx.csv,result_1,scored,P3,late\n")
+    shutil.rmtree(stored / "set_1")
+    (row,) = opening(stored).rows()
+    assert (row["state"], row["cells"]) == ("earlier", {"weight_kg": "0.775", "patient": "P3", "group": "late"})
+
+
+def test_an_empty_folder_offers_the_example_once(opening, tmp_path):
+    client = opening(tmp_path)
+    assert "No recording was found" in client.get("/api/study").json()["none"]
+    assert [client.post("/api/study/example").status_code for _ in range(2)] == [200, 422]
+    assert [(row["name"], row["state"]) for row in client.rows()] == [("simulated_infant.csv", "new")]
+
+
 def test_an_annotated_set_is_a_study_but_is_never_written_to(opening, stored):
     before, client = contents(stored), opening(stored / "set_1")
     (row,) = client.rows()

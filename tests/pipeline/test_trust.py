@@ -88,7 +88,7 @@ def test_input_that_pvinet_does_not_know_is_named(signals, factors, options, sig
 def test_inverted_flow_is_noticed_in_every_mode(mode):
     for seed in range(5):
         infant = simulate(seed, 45, mode=mode, effort=0.7, artefacts_per_hour=0)
-        assert {"inverted_flow", "cpap"} & {*signs_of_scope(infant.pressure, -infant.flow)}, seed
+        assert {"inverted_flow", "unclear_sign", "cpap"} & {*signs_of_scope(infant.pressure, -infant.flow)}, seed
 
 
 def test_a_sensor_that_is_turned_round_midway_is_noticed_unless_that_part_is_left_out():

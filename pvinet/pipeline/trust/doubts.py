@@ -24,10 +24,9 @@ _WEAK_MBAR, _WEAK_SHARE = 2.0, 0.25
 
 # About 1 in 25 ordinary infants exceed theirs. An adult's sample has fewer breaths, and must not miss a gap of 20.
 _DISAGREEMENT_POINTS, _FEWEST_COMPARED = {"neonatal": 24, "adult": 15}, 25
-# Where the network is sure of a newborn, it is nearly always the rules that err. So it asks them only above this share.
-_UNSURE_SHARE = 0.2
-# Until they are compiled, the rules would double the time of a short recording.
-_FEWEST_EXCERPTS = {"cnn": 3, "rules": 1}
+# Where the network is sure of a newborn, it is nearly always the rules that err. So it asks them only above this share
+# of close calls, and with enough excerpts to be worth the wait.
+_UNSURE_SHARE, _FEWEST_EXCERPTS = 0.2, 3
 
 _CHECK = "Label a random sample of breaths with `pvinet open`, and use the checked index."
 
@@ -55,8 +54,8 @@ def doubts(counts: Mapping[str, int], excerpts: Sequence[Excerpt], scorer: Score
     if weak > _WEAK_SHARE:
         seen = f"In {percent(100 * weak)} of inflations the interaction rests on an effort of under {_WEAK_MBAR:g} mbar"
         yield Reason("weak_efforts", DOUBTFUL, f"{seen}, which is hard to tell from none. {_CHECK}")
-    sure = detector == "cnn" and population == "neonatal" and close < _UNSURE_SHARE
-    if len(excerpts) >= _FEWEST_EXCERPTS[detector] and not sure:
+    worth_asking = close >= _UNSURE_SHARE and len(excerpts) >= _FEWEST_EXCERPTS
+    if excerpts and (worth_asking or detector == "rules" or population == "adult"):
         own, other, compared = opinions(excerpts, scorer, population)
         if compared >= _FEWEST_COMPARED and abs(own - other) > _DISAGREEMENT_POINTS[population]:
             network, rules = (own, other) if detector == "cnn" else (other, own)

@@ -114,7 +114,7 @@ def _sign(shapes: Sequence[Shape]) -> Reason | None:
     if usual < _SURELY_UPRIGHT:
         seen = "Pressure does not rise as gas goes in. Either very strong efforts overpower the ventilator, or flow is"
         advice = f"Look at the waveforms; if inspiration points down, {remedy}"
-        return Reason("inverted_flow", DOUBTFUL, f"{seen} inverted. {advice}")
+        return Reason("unclear_sign", DOUBTFUL, f"{seen} inverted. {advice}")
     if share >= _INVERTED_SHARE:
         seen = (
             f"Flow seems inverted in about {percent(100 * share)} of the recording, as when its sensor is turned round."

@@ -9,7 +9,7 @@ from functools import cache
 import pytest
 
 from rulebased.labels import INTERACTIONS
-from training.benchmark import accuracy, real
+from training.benchmark import accuracy, real, real_lungs
 from training.benchmark.cases import CNN, RULES, detector, evaluate_cases, simulated_cases
 from training.benchmark.targets import figure_of
 
@@ -23,9 +23,16 @@ AT_LEAST = {
     "simulated: held-out lowest class F1": 0.7,  # target 0.8
     "simulated: held-out mean interaction F1 over the rules'": 0.001,
     "simulated: held-out key points found": 0.99,
-    "real: breath F1": 0.985,
+    "simulated: effort F1 with the sensor inside the machine": 0.93,
+    "real: oesophageal_f1": 0.92,
+    "real: oesophageal F1 over the rules'": 0.001,
+    "real: oesophageal_peak_r": 0.85,
+    "real: stacked_flagged_percent": 90,
+    "real: hard_breath_f1": 0.95,
+    "real: breath F1": 0.995,
+    "real: breath F1 over the rules'": 0,
     "real: breath F1 of the rules": 0.96,
-    "real: bench effort F1": 0.95,
+    "real: bench effort F1": 0.97,
     "real: bench effort F1 over the rules'": 0.001,
     "real: double trigger F1": 0.7,  # target 0.85
     "real: neonatal labels found": 9,  # target 10
@@ -33,10 +40,14 @@ AT_LEAST = {
 AT_MOST = {
     "simulated: held-out key point error in ms": 20,
     "simulated: false efforts per 100 passive inflations": 0.99,
+    "real: passive_efforts_per_100": 5,
+    "real: anaesthesia_efforts_per_100": 10,
+    "real: adults_changed_percent": 2,
+    "real: infants_changed_percent": 2,
     "real: labels on the normal and the unassisted breath": 0,
     "real: extra neonatal labels": 10,
 }
-PATIENTS = {"neonatal": 40, "held_out": 150, "passive": 50}
+PATIENTS = {"neonatal": 40, "held_out": 150, "passive": 50, "other_unit": 30}
 
 
 @cache
@@ -58,6 +69,7 @@ def simulated_figures():
         "held-out mean interaction F1 over the rules'": held_out.mean_f1()[0] - held_out_rules,
         "held-out key points found": held_out.key_point_totals()[0],
         "held-out key point error in ms": held_out.key_point_totals()[1],
+        "effort F1 with the sensor inside the machine": figure_of(measure("other_unit", CNN), "effort"),
         "false efforts per 100 passive inflations": accuracy.false_efforts_per_100(measure("passive", CNN)),
     }
 
@@ -68,9 +80,13 @@ def real_figures(data):
         return figure_of(real.measure(data, set_name, name), label)
 
     examples, efforts = real.example_totals(real.measure_examples(data)), f1("bench_efforts", "effort")
-    return {
-        "breath F1": f1("pb840_breaths", "breath"),
-        "breath F1 of the rules": f1("pb840_breaths", "breath", RULES),
+    lungs, rules_f1 = real_lungs.figures(data), real_lungs.oesophageal_efforts(data, RULES)["oesophageal_f1"]
+    breaths, rules_breaths = f1("pb840_breaths", "breath"), f1("pb840_breaths", "breath", RULES)
+    return lungs | {
+        "oesophageal F1 over the rules'": lungs["oesophageal_f1"] - rules_f1,
+        "breath F1": breaths,
+        "breath F1 of the rules": rules_breaths,
+        "breath F1 over the rules'": breaths - rules_breaths,
         "bench effort F1": efforts,
         "bench effort F1 over the rules'": efforts - f1("bench_efforts", "effort", RULES),
         "double trigger F1": f1("pb840_double_trigger", "multiple_trigger"),

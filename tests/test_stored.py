@@ -17,7 +17,7 @@ import pvinet
 from pvinet.annotated_set import read_manifest
 from pvinet.evaluation import evaluate
 from pvinet.options import ScoreOptions
-from pvinet.pipeline.cnn.model import load_model
+from pvinet.pipeline.cnn.model import Model
 
 STORED = Path(__file__).parent / "stored"
 RECORDING = read_manifest(STORED / "set_1")[0].recording
@@ -58,9 +58,10 @@ def test_a_model_still_finds_the_efforts():
     assert (scores.loc[["breath", "inflation", "effort"], "f1"] >= 0.95).all()
 
 
-def test_a_training_run_exports_the_same_network(cli, tmp_path):
-    assert cli("export", STORED / "run_1", "--out", tmp_path / "now.onnx", "--cache", tmp_path).returncode == 0
-    then, now = load_model(STORED / "run_1" / "model.onnx"), load_model(tmp_path / "now.onnx")
+@pytest.mark.parametrize("run", ["run_1", "run_2"])
+def test_a_training_run_exports_the_same_network(cli, tmp_path, run):
+    assert cli("export", STORED / run, "--out", tmp_path / "now.onnx", "--cache", tmp_path).returncode == 0
+    then, now = Model(STORED / run / "model.onnx", "float32"), Model(tmp_path / "now.onnx", "float32")
     steps = np.random.default_rng(0).normal(size=(400, len(then.info.preprocessing["inputs"]))).astype(np.float32)
     for before, after in zip(*(model.run(steps, model.blank_memory())[:2] for model in (then, now)), strict=True):
         np.testing.assert_allclose(after, before, atol=1e-4)

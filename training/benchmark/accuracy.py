@@ -15,7 +15,7 @@ from training.benchmark.chart import f1_chart
 from training.benchmark.section import Section, Settings
 from training.benchmark.targets import Target, above, at_least, at_most, f1_cell, figure_of, targets_table
 
-SEEDS = {"neonatal": 1000, "held_out": 1001, "passive": 1002}
+SEEDS = {"neonatal": 1000, "held_out": 1001, "passive": 1002, "other_unit": 1004}
 _TITLES = {"neonatal": "Unseen infants", "held_out": "Held-out structure"}
 # Of 11,500 breaths of 23 infants (Chong and Belteki, Pediatr Res 2024).
 _PUBLISHED_PERCENT = {
@@ -72,16 +72,21 @@ def run(settings: Settings) -> Section:
     found = {cohort: _evaluate(cases[cohort], booster, settings.model) for cohort in _TITLES}
     passive = {name: measure("passive", sizes.passive, name, settings.model) for name in (CNN, RULES)}
     false_efforts = {name: false_efforts_per_100(evaluation) for name, evaluation in passive.items()}
+    inside = {name: measure("other_unit", sizes.passive, name, settings.model) for name in (CNN, RULES)}
+    inside_target = at_least("Sensor inside the machine: effort F1", figure_of(inside[CNN], "effort"), 0.93)
     peer_text, peer_metrics = _beside_ventiliser(cases, found, sizes)
     parts = [
         _METHOD.format(sizes=sizes, model=booster),
         "### Targets for the CNN",
-        targets_table(_targets(found["neonatal"], found["held_out"], false_efforts[CNN])),
+        targets_table([*_targets(found["neonatal"], found["held_out"], false_efforts[CNN]), inside_target]),
         "![F1 of each method and class on simulated infants](f1.png)",
         *(f"### {title}: F1\n\n{_f1_table(found[cohort])}" for cohort, title in _TITLES.items()),
         "### Passive infants",
         f"Efforts that are seen in {sizes.passive} infants of held-out structure who make none.",
         _passive_table(passive),
+        "### A flow sensor inside the machine: F1",
+        f"{sizes.passive} infants of the cohort `other_unit`, whose logger is also slow. Training has such sensors.",
+        _f1_table(inside),
         "### Key points",
         "The share found within 150 ms, and the mean absolute error of those.",
         _key_point_table(found),
@@ -95,7 +100,7 @@ def run(settings: Settings) -> Section:
         _shares_table(found),
     ]
     metrics = {f"passive/{name}/false_efforts_per_100": value for name, value in false_efforts.items()}
-    for cohort, evaluations in found.items():
+    for cohort, evaluations in (found | {"other_unit": inside}).items():
         metrics |= _metrics(cohort, evaluations)
     chart = f1_chart({title: found[cohort] for cohort, title in _TITLES.items()})
     return Section("Accuracy on simulated infants", "\n\n".join(parts), metrics | peer_metrics, {"f1": chart})

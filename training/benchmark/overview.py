@@ -27,7 +27,15 @@ class Headline(NamedTuple):
 
 
 _HELD_OUT, _FAULTS, _DAY = "Simulated: held-out infants", "Simulated: infants with faults", "Simulated: a day of CSV"
+_IN_VIVO = "In vivo: one subject"
 HEADLINES = (
+    Headline(
+        "real", _IN_VIVO, "False efforts per 100 passive inflations", "lungs/{}/passive_efforts_per_100", "{:.1f}"
+    ),
+    Headline("real", _IN_VIVO, "F1 of efforts, against oesophageal pressure", "lungs/{}/oesophageal_f1"),
+    Headline(
+        "real", "Clinical: one adult", "Stacked pairs flagged, in %", "lungs/{}/stacked_flagged_percent", "{:.0f}"
+    ),
     Headline("real", "Clinical: adults", "F1 of breath starts", "pb840_breaths/{}/breath_f1", peer="Ventiliser"),
     Headline("real", "Clinical: adults", "F1 of double triggers", "pb840_double_trigger/{}/multiple_trigger_f1"),
     Headline(

@@ -10,7 +10,7 @@ from pvinet.pipeline.cnn import heads
 from training import targets
 from training.batches import collate
 from training.loss import predict, unsteadiness
-from training.network import Memory, Network, Residual
+from training.network import Network, Residual
 from training.simulator import simulate
 from training.simulator.writing import LABELS
 from training.variation import twinned
@@ -25,7 +25,7 @@ def test_the_fused_layer_has_the_values_and_gradients_of_a_convolution(shape, ro
     past = torch.nn.functional.pad(x, (0, 0, 2 * dilation, 0))
     kernel = layer.convolution.weight.view(5, 3, 5).transpose(1, 2)
     hidden = torch.nn.functional.conv1d(past.mT, kernel, layer.convolution.bias, dilation=dilation).mT
-    plain, fused = past.roll(ahead, 1)[:, 2 * dilation :] + layer.mix(hidden.relu()), layer(x, Memory())
+    plain, fused = past.roll(ahead, 1)[:, 2 * dilation :] + layer.mix(hidden.relu()), layer(x)
     torch.testing.assert_close(fused, plain)
     torch.testing.assert_close(*(torch.autograd.grad(y.square().sum(), [x, *weights]) for y in (fused, plain)))
 

@@ -64,7 +64,12 @@ def plot_alarm(result: Scored, alarm: Alarm, excerpts: Excerpts) -> Figure:
         top.xaxis.set_visible(False)
         top.spines["bottom"].set_visible(False)
 
-    above = {"fontsize": 9, "color": style.INK, "va": "bottom", "transform": tops[-1].get_xaxis_transform()}
+    above: dict[str, Any] = {
+        "fontsize": 9,
+        "color": style.INK,
+        "va": "bottom",
+        "transform": tops[-1].get_xaxis_transform(),
+    }
     tops[-1].text(alarm["raised_s"], 1.02, "Raised", ha="center", **above)
     if len(spans) > 1:
         when = "Before" if spans[0][1] <= alarm["start_s"] else "At the start"

@@ -167,8 +167,10 @@ def test_population_is_told_from_the_breaths(cohort):
     from pvinet.pipeline.population import guess_population
 
     patients = (simulate((9, index), 60, cohort, artefacts_per_hour=0) for index in range(60))
+    # A simulated adult may barely breathe.
+    patients = [p for p in patients if cohort == "neonatal" or p.breaths.tidal_ml.sum() > 1500]
     found = [guess_population(pvinet.Recording.from_arrays(p.pressure, p.flow)) for p in patients]
-    assert found.count(cohort) >= 59  # a simulated adult may barely breathe
+    assert found.count(cohort) == len(found) > 50
 
 
 def test_an_infant_who_breathes_between_inflations_is_known_as_one():

@@ -31,7 +31,7 @@ class Baseline(NamedTuple):
 
     spells: np.ndarray  # a ring of measures
     filling: np.ndarray  # the sums of the next spell
-    count: np.ndarray  # of spells so far
+    filed: np.ndarray  # the number of spells so far
     known: np.ndarray  # `ROWS` by `MEASURES`
     scratch: np.ndarray
     fewest: int
@@ -46,7 +46,7 @@ def new_baseline(shortest_s: float, memory_s: float, known: np.ndarray) -> Basel
 
 @subroutine
 def forget(baseline: Baseline) -> None:
-    baseline.count[0] = 0
+    baseline.filed[0] = 0
     baseline.filling[:] = 0
     baseline.known[:] = math.nan
 
@@ -59,10 +59,10 @@ def learn(block: np.ndarray, baseline: Baseline) -> None:
     # A tick or two of a spell may have been unreadable.
     if filling[TICKS] * TICK_S < 0.9 * SPELL_S:
         return
-    measure(filling, spells[baseline.count[0] % len(spells)])
+    measure(filling, spells[baseline.filed[0] % len(spells)])
     filling[:] = 0
-    baseline.count[0] += 1
-    if baseline.count[0] >= baseline.fewest:
+    baseline.filed[0] += 1
+    if baseline.filed[0] >= baseline.fewest:
         for which in range(MEASURES):
             _summarise(which, baseline)
 
@@ -86,7 +86,7 @@ def _summarise(which: int, baseline: Baseline) -> None:
 @subroutine
 def _rank(which: int, apart: int, baseline: Baseline) -> int:
     """Sort a measure's values into the scratch array, or its changes between spells so far apart. Returns how many."""
-    spells, ranked, count, n = baseline.spells, baseline.scratch, baseline.count[0], 0
+    spells, ranked, count, n = baseline.spells, baseline.scratch, baseline.filed[0], 0
     for at in range(max(count - len(spells), 0) + apart, count):
         value = spells[at % len(spells), which]
         if apart:

@@ -300,7 +300,7 @@ def _deserves_alarm(trend: int, limits: _Limits, memory: _Memory) -> bool:
         chronic = not state["leak_reported"] and not known[USUAL, q.LEAK] < level
         return bool((chronic or now[q.LEAK] >= level + _OLD_LEAK_MARGIN) and not fall >= limits.levels[LOW, 1])
     if trend == SURGE:
-        level = limits.levels[SURGE, 0] * (2 if memory.interactions.count[0] < _SPELLS_FOR_A_RHYTHM else 1)
+        level = limits.levels[SURGE, 0] * (2 if memory.interactions.filed[0] < _SPELLS_FOR_A_RHYTHM else 1)
         for which in (q.INTERACTING, q.TRIGGER_FAULTY):
             if rise(which, now, known) >= level and _steps_outside(which, _SLEEP_STEPS, now, known, limits):
                 return True
@@ -309,7 +309,7 @@ def _deserves_alarm(trend: int, limits: _Limits, memory: _Memory) -> bool:
         if causes.is_fall_mechanical(now, known):
             return True
         if causes.is_own_slowing(now, known):
-            has_rhythm = memory.ventilation.count[0] >= _SPELLS_FOR_A_RHYTHM
+            has_rhythm = memory.ventilation.filed[0] >= _SPELLS_FOR_A_RHYTHM
             return bool(has_rhythm and _steps_outside(q.VOLUME, -_SLEEP_STEPS, now, known, limits))
         return _steps_outside(q.VOLUME, -1.0, now, known, limits)
     if state["count"] < state["former_until"] and now[q.VOLUME] - state["former"] < math.log1p(limits.levels[HIGH, 0]):

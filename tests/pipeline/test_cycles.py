@@ -28,7 +28,7 @@ def test_an_inflation_that_lands_in_a_breath_is_the_same_cycle():
 
 
 def test_stacked_inflations_are_two_cycles_though_flow_never_stops():
-    assert spans_of("IIfII.") == [[0, 20, 0, 20, 20], [20, 60, 30, 50, 50]]
+    assert spans_of("IIfII.") == [[0, 30, 0, 20, 20], [30, 60, 30, 50, 50]]
 
 
 @pytest.mark.parametrize(

@@ -103,7 +103,9 @@ def test_pages_name_no_other_server_and_never_parse_text_as_markup():
     files = [path for path in PACKAGE.glob("*/static/*") if path.suffix != ".svg"]
     assert len(files) > 10
     for path in files:
-        assert not re.search(r"https?://|innerHTML|outerHTML|insertAdjacentHTML", path.read_text("utf-8")), path
+        # SVG's namespace is a name, which no browser fetches.
+        text = path.read_text("utf-8").replace('"http://www.w3.org/2000/svg"', "")
+        assert not re.search(r"https?://|innerHTML|outerHTML|insertAdjacentHTML", text), path
 
 
 def test_pages_have_the_colours_of_the_plots():

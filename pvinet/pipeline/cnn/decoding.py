@@ -15,6 +15,7 @@ from rulebased.thresholds import PEAK_SHARE, THRESHOLDS
 _SPAN_MARKS = np.array([cycles.ARTEFACT, cycles.HFOV, *cycles.CONDITION_MARKS.values()], cycles.MARK_TYPE)
 _BREATH, _INFLATION = heads.BREATH, heads.INFLATION
 _LUNG_INFLATION, _PRESSURE_RISE = heads.PHASE_COLUMNS.start, heads.PRESSURE_COLUMNS.start
+_LATE_TRIGGER = heads.CYCLE_HEADS.index("late_trigger")
 _STEPS_PER_FRAME = heads.STEPS_PER_FRAME
 _FIRST_SPAN_HEAD = heads.SPAN_COLUMNS.start
 # An interaction's evidence is the frames whose logit comes this close to the cycle's highest, or is positive.
@@ -95,14 +96,17 @@ def _is_inward(steps: np.ndarray, step: int) -> bool:
 
 
 @kernel
-def pool(frames: np.ndarray, first: np.ndarray, last: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Per span and head, the highest logit in frames `first` to `last`, and the frames that bound its evidence."""
+def pool(frames: np.ndarray, opening: np.ndarray, first: np.ndarray, last: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Per span and head, the highest logit in frames `first` to `last`, and the frames that bound its evidence.
+
+    A late trigger shows at the very start of its cycle, so it is looked for from the `opening` frame on.
+    """
     frames, highest = plain(frames), plain(np.empty((len(first), frames.shape[1])))
     evidence = plain(np.empty((len(first), frames.shape[1], 2), np.int64))
     for k in range(len(first)):
         for head in range(frames.shape[1]):
-            peak = first[k]
-            for frame in range(first[k] + 1, last[k]):
+            peak = opening[k] if head == _LATE_TRIGGER else first[k]
+            for frame in range(peak + 1, last[k]):
                 if frames[frame, head] > frames[peak, head]:
                     peak = frame
             highest[k, head] = frames[peak, head]

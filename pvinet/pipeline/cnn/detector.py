@@ -78,7 +78,8 @@ class CnnDetector:
 
         points, surest = key_points(window.flow, steps, spans, shift, self._per_step)
         first, last = heads.inner_frames(spans[:, START] + shift, spans[:, END] + shift, self._population)
-        logits, evidence = pool(frames[:, heads.CYCLE_COLUMNS], first, last)
+        opening = (spans[:, START] + shift) // self._per_frame
+        logits, evidence = pool(frames[:, heads.CYCLE_COLUMNS], opening, first, last)
         probability = sigmoid(self._slopes * logits + self._intercepts)
         evidence = (evidence * self._per_frame - shift).clip(spans[:, START, None, None], spans[:, END, None, None])
         check_signs(

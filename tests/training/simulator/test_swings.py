@@ -7,8 +7,8 @@ from training.simulator import simulate
 
 
 def variation(cohort):
-    """The median infant's standard deviation of minute volume, as a share of its mean."""
-    flows = (simulate(seed, 1200, cohort, artefacts_per_hour=0).physics.lung_flow for seed in range(21))
+    """The median breathing infant's standard deviation of minute volume, as a share of its mean."""
+    flows = (simulate(seed, 1200, cohort, effort=0.8, artefacts_per_hour=0).physics.lung_flow for seed in range(21))
     minutes = np.array([np.abs(flow).reshape(-1, 6000).sum(axis=1) for flow in flows])
     return np.median(minutes.std(axis=1) / minutes.mean(axis=1))
 

@@ -44,6 +44,7 @@ HEADLINES = (
     Headline("real", "Bench: two ventilators", "F1 of efforts", "bench_efforts/{}/effort_f1"),
     Headline("accuracy", _HELD_OUT, "F1 of efforts", "held_out/{}/effort_f1"),
     Headline("accuracy", _HELD_OUT, "Mean F1 of interactions", "held_out/{}/mean_interaction_f1", peer="Boosting"),
+    Headline("trust", _HELD_OUT, "Error of doubtful indices over good ones", "{}/error_ratio", "{:.1f}"),
     Headline("alarms", _FAULTS, "Urgent faults found in time", "{}/urgent_in_time", "{:.0%}", "Limits"),
     Headline("alarms", _FAULTS, "False alarms an hour", "{}/false_per_hour", "{:.2f}", "Limits"),
     Headline("mechanics", "Simulated: breathing infants", "Median error of elastance", "breathing/elastance", "{:.1%}"),

@@ -15,7 +15,7 @@ _NEWTON_SCHULZ = (3.4445, -4.775, 2.0315)
 _MOMENTUM = 0.93
 # Whether this processor multiplies bfloat16 itself, which is several times faster than float32. Older releases of
 # PyTorch cannot tell.
-HAS_BFLOAT16 = bool(getattr(torch.cpu, "get_capabilities", dict)().get("avx512_bf16"))
+HAS_BFLOAT16 = hasattr(torch.cpu, "get_capabilities") and bool(torch.cpu.get_capabilities().get("avx512_bf16"))
 
 
 class Muon(torch.optim.AdamW):

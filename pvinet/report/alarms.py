@@ -73,7 +73,8 @@ def plot_alarm(result: Scored, alarm: Alarm, excerpts: Excerpts) -> Figure:
     tops[-1].text(alarm["raised_s"], 1.02, "Raised", ha="center", **above)
     if len(spans) > 1:
         when = "Before" if spans[0][1] <= alarm["start_s"] else "At the start"
-        tops[0].text(0, 1.02, when, **above | {"transform": tops[0].transAxes})
+        above["transform"] = tops[0].transAxes
+        tops[0].text(0, 1.02, when, **above)
     figure.text(0.55, 0.02, "Seconds from the start of the recording", fontsize=9, color=style.MUTED, ha="center")
     style.name_panel(figure, tops[0], "Pressure", "mbar")
     style.name_panel(figure, bottoms[0], "Flow", "L/min")

@@ -9,7 +9,9 @@ from rulebased.labels import INTERACTIONS
 from tests.pipeline.lungs import ADULT, NEWBORN, efforts, flow_of, pressure_of, pulses, score
 
 both_detectors = pytest.mark.parametrize("detector", ["rules", "cnn"])
-_UNSURE = pytest.mark.xfail(reason="the network errs on single breaths of this kind", strict=False)
+_UNSURE = pytest.mark.xfail(
+    reason="in newborns the network starts some of these up to 90 ms late, or calls one artefact", strict=False
+)
 rules_and_unsure_network = pytest.mark.parametrize("detector", ["rules", pytest.param("cnn", marks=_UNSURE)])
 
 
@@ -53,7 +55,7 @@ def test_ringing_pressure_makes_no_breaths_and_no_interactions(detector, hertz, 
     assert not breaths[list(INTERACTIONS)].any(axis=None)
 
 
-@rules_and_unsure_network
+@both_detectors
 @pytest.mark.parametrize(("held_mbar", "peep_mbar"), [(25, 6), (20, 0)])
 def test_inflations_are_scored_at_once_after_a_held_pressure(detector, held_mbar, peep_mbar):
     starts = np.arange(1600, 3100, 90)
@@ -62,7 +64,7 @@ def test_inflations_are_scored_at_once_after_a_held_pressure(detector, held_mbar
     assert_passive(score(pressure, flow_of(lift, NEWBORN), "neonatal", detector), starts)
 
 
-@rules_and_unsure_network
+@both_detectors
 @pytest.mark.parametrize("averaged", [12, 22])
 def test_a_flow_sensor_that_averages_invents_no_efforts(detector, averaged):
     starts = np.arange(100, 5000, 260)
@@ -159,7 +161,7 @@ def test_a_late_triggers_row_lies_on_the_wait(detector):
     assert rows == pytest.approx((starts[2:, None] + [-20, 0]) / 100, abs=0.08)
 
 
-@rules_and_unsure_network
+@both_detectors
 @pytest.mark.parametrize(
     ("name", "kinds"),
     [

@@ -72,7 +72,7 @@ def fit_mechanics(lung: Record, s: Record, x: Traces, moving: float, cuts: Cuts)
         bend = x.felt[i - lag] - 2 * x.felt[i] + x.felt[i + lag]
         pressure_sum += bend * bend
         flow_sum += bend * bend_of_flow(lung, s, x, i, lag)
-    if flow_sum <= 0 or x.felt[lowest(x.felt, rise + lag, drop)] < -_STARVED_MBAR:
+    if flow_sum <= 0 or x.felt[lowest(x.felt, min(rise + lag, drop - 1), drop)] < -_STARVED_MBAR:
         return
     lung["bend_pressure"] = KEPT * lung["bend_pressure"] + pressure_sum
     lung["bend_flow"] = KEPT * lung["bend_flow"] + flow_sum

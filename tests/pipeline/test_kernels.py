@@ -147,3 +147,14 @@ def test_many_rows_are_written_as_python_writes_each(numbers, whole, word):
         changed = table | {name: np.append(table[name][1:], np.array([value], table[name].dtype))}
         halves = (tables.where(changed, part) for part in (slice(200), slice(200, None)))
         assert tables.csv_rows(changed) == b"".join(map(tables.csv_rows, halves))
+
+
+@pytest.mark.parametrize("detector", ["cnn", "rules"])
+def test_a_signal_may_end_at_any_sample_of_an_inflation(detector, monkeypatch):
+    """Interpreted, because compiled code would read beyond an array's end without a word."""
+    monkeypatch.setattr(kernels.Kernel, "__call__", lambda kernel, *args: kernel.function(*args))
+    infant = simulate(1, 8, mode="CMV", effort=0, inflating_mbar=15, rise_s=0.03, artefacts_per_hour=0)
+    rise = infant.spans["inflation"][2, 0]
+    for end in range(rise, rise + 16):
+        cut = pvinet.Recording.from_arrays(infant.pressure[:end], infant.flow[:end])
+        assert len(pvinet.score(cut, detector=detector, population="neonatal").breaths) in (2, 3)

@@ -11,7 +11,7 @@ from pvinet.pipeline.detector import Findings, Window, sigmoid
 from rulebased.cycles import END, MARK_TYPE, START
 from rulebased.thresholds import THRESHOLDS
 
-# No simulated patient pulls harder, so the network knows nothing above this.
+# Few simulated patients pull harder, and above this the estimate runs away.
 _STRONGEST_MBAR = 80.0
 
 

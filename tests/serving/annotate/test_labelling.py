@@ -11,21 +11,7 @@ from pvinet.annotated_set import read_manifest
 from rulebased.labels import INTERACTIONS, KEY_POINTS
 from tests.serving.browser import open_page
 from tests.serving.harness import command, until
-
-TWO_FRAMES = "() => new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))"
-
-
-def settle(page):
-    page.evaluate(TWO_FRAMES)
-    expect(page.locator("body")).to_have_attribute("aria-busy", "false")
-    expect(page.locator("#saved")).to_have_attribute("aria-busy", "false")
-    assert not page.locator("#cause").text_content()
-
-
-def press(page, *keys):
-    for key in keys:
-        page.keyboard.press(key)
-    settle(page)
+from tests.serving.viewer import press, settle
 
 
 def saved(folder, recording=0):

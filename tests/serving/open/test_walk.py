@@ -14,22 +14,10 @@ from pvinet.report import words
 from rulebased.labels import INTERACTIONS
 from tests.serving.browser import open_page
 from tests.serving.harness import command
+from tests.serving.viewer import press, settle
 
 CELLS = [("=A1", "<b>caffeine</b>", 0.8), ("=A1", "<b>caffeine</b>", 0.9), ("B", "control", 1.1), ("C", "control", 1.4)]
 SAMPLE = 12
-
-
-def settle(page):
-    page.evaluate("() => new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
-    expect(page.locator("body")).to_have_attribute("aria-busy", "false")
-    expect(page.locator("#saved")).to_have_attribute("aria-busy", "false")
-    assert not page.locator("#cause").text_content()
-
-
-def press(page, *keys):
-    for key in keys:
-        page.keyboard.press(key)
-    settle(page)
 
 
 def drag(page, from_share, to_share):

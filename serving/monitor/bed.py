@@ -30,6 +30,7 @@ from serving.monitor.limits import STALE_AFTER_S, STALLED_AFTER_S
 from serving.monitor.news import News
 from serving.monitor.sources import Source, paced
 from serving.monitor.timeline import Take, offset_of, opening
+from serving.monitor.turns import turn
 from serving.monitor.view import KEPT_S, View
 from serving.web.values import records
 
@@ -244,11 +245,12 @@ class Bed:
     def _score(self, chunk: Chunk, keep: bool = True) -> None:
         began = time.thread_time()
         pipeline = self.pipeline
-        parts = [pipeline.skip(chunk.start - pipeline.received)] if chunk.start > pipeline.received else []
-        rows = pipeline.push(chunk.pressure, chunk.flow)
-        if parts:
-            rows = {name: tables.concatenate([parts[0][name], table]) for name, table in rows.items()}
-        self.view.add(chunk, rows)
+        with turn():
+            parts = [pipeline.skip(chunk.start - pipeline.received)] if chunk.start > pipeline.received else []
+            rows = pipeline.push(chunk.pressure, chunk.flow)
+            if parts:
+                rows = {name: tables.concatenate([parts[0][name], table]) for name, table in rows.items()}
+            self.view.add(chunk, rows)
         if keep:
             self._publish(rows)
         self.busy_s += time.thread_time() - began
@@ -272,7 +274,8 @@ class Bed:
             self.archive.log(what, alarm, self.position_s)
 
     def _judge(self) -> None:
-        self.trust = self._totals.trust(self.pipeline)
+        with turn():
+            self.trust = self._totals.trust(self.pipeline)
         # Each bed has its own moment, so that beds which started together do not all ask for a second opinion at once.
         past_s = (self.position_s + zlib.crc32(self.name.encode()) / 1000) % _JUDGED_EVERY_S
         self._judge_at_s = self.position_s - past_s + _JUDGED_EVERY_S

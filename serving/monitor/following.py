@@ -16,9 +16,10 @@ from pvinet.io.formats.vscapture_folder import WavesDecoder
 from pvinet.io.sources import file_source
 from pvinet.options import ReadOptions
 from pvinet.recording import Chunk
+from serving.monitor.limits import TICK_S
 from serving.monitor.sources import BLOCK_BYTES, TextSource
 
-_POLL_S = 0.1
+_POLL_S = TICK_S
 # A file that changed within the last minute may be a logger's, so its end is watched for a while before it is believed.
 _RECENT_S = 60
 _WATCH_S = 5
@@ -122,6 +123,8 @@ class GrowingFile(TextSource):
             if block:
                 idle_s = 0.0
                 yield from self._resampled(self._decoder.feed(block))
+                if self.live and not self.behind:
+                    stop.wait(_POLL_S)  # a logger that writes line by line would else be scored line by line
             elif superseded:
                 return True
             elif self._next_part(read):

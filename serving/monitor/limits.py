@@ -15,5 +15,5 @@ LONGEST_JUMP_S = 86_400
 STALE_AFTER_S = 1.5
 # `signal_lost` is due within 5 s, which leaves one for the watchdog's round and the way to the page.
 STALLED_AFTER_S = 4.0
-# How often a replay delivers and the watchdog looks.
+# How often a replay delivers, a growing file is read and the watchdog looks.
 TICK_S = 0.2

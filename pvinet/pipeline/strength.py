@@ -18,7 +18,7 @@ class Strength:
 
     def __init__(self, population: str) -> None:
         # The effort that is under way: its length up to its last sample, the break since, and what no cycle has had.
-        self._state = record("peak area retained_ml", "length pause shortest longest_break")
+        self._state = record("peak area retained_ml", "length pause relaxing shortest longest_break")
         self._state["shortest"], self._state["longest_break"] = effort_lengths(population)
 
     def measure(self, effort: np.ndarray, muscle_pressure: np.ndarray, spans: np.ndarray, breaths: Table) -> Table:
@@ -35,16 +35,24 @@ class Strength:
 def _weigh(
     effort: np.ndarray, muscle: np.ndarray, spans: np.ndarray, states: np.ndarray, peaks: np.ndarray, areas: np.ndarray
 ) -> None:
-    """An effort that begins in an expiration and lasts into the next cycle belongs to that cycle, which it opened."""
+    """An effort that begins in an expiration and lasts into the next cycle belongs to that cycle, which it opened.
+
+    A relaxing muscle can still trigger, so a cycle that opens just after an effort has the pressure that is left of it.
+    """
     s, first, cycles = states[0], spans[0, START], 0
     for k in range(len(spans)):
         # An idle span has no row, and gets the spare place at the end.
         row = cycles if spans[k, INSPIRATION_END] >= 0 else -1
         cycles += int(row >= 0)
+        if s["relaxing"] > 0:
+            peaks[row] = max(muscle[spans[k, START] - first], 0.0)
         for i in range(spans[k, START] - first, spans[k, END] - first):
+            s["relaxing"] -= 1
             if effort[i] > 0:
                 s["length"], s["pause"] = s["length"] + s["pause"] + 1, 0
                 s["peak"], s["area"] = max(s["peak"], muscle[i]), s["area"] + max(muscle[i], 0.0)
+                if s["length"] >= s["shortest"]:
+                    s["relaxing"] = s["shortest"]
             elif s["length"]:
                 s["pause"] += 1
                 if s["pause"] > s["longest_break"]:

@@ -68,7 +68,7 @@ def test_reverse_triggering_is_not_also_early_cycling_and_a_backup_inflation_was
 def test_what_is_marked_as_an_inflation(logits, flows, marked):
     marker, found = Marker("neonatal"), []
     for logit, flow in zip(logits, flows, strict=True):
-        marker.expect(heads.network_input(np.zeros(5), np.full(5, flow), "neonatal"))
+        marker.expect(np.full(5, flow))
         steps = np.full((5, len(heads.STEP_HEADS)), logit, np.float32)
         found.append(int((marker.mark(steps, np.full((1, 20), -9, np.float32)) & INFLATION).all()))
     assert found == marked

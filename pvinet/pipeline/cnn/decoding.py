@@ -34,20 +34,19 @@ class Marker:
     """Turns the logits of one stretch into marks, in order."""
 
     def __init__(self, population: str) -> None:
-        self._per_step = heads.SAMPLES_PER_STEP[population]
-        self._still = THRESHOLDS[population].moving_l_per_min / heads.FLOW_DIVISOR[population]
+        self._still = THRESHOLDS[population].moving_l_per_min
         self._flow, self._state = np.empty(0), np.array([_EXPIRING])
 
-    def expect(self, inputs: np.ndarray) -> None:
-        """Take the network's input, whose logits are yet to come."""
-        self._flow = np.concatenate([self._flow, inputs[:, heads.INPUTS.index("flow")]])
+    def expect(self, flow: np.ndarray) -> None:
+        """Take the flow whose logits are yet to come."""
+        self._flow = np.concatenate([self._flow, flow])
 
     def mark(self, steps: np.ndarray, frames: np.ndarray) -> np.ndarray:
-        """One mark per sample."""
-        marks = np.empty(len(steps), cycles.MARK_TYPE)
+        """One mark per sample. Logits beyond the last sample get none."""
+        marks = np.empty(min(len(steps), len(self._flow)), cycles.MARK_TYPE)
         _mark(steps, frames, self._flow, self._still, _SPAN_MARKS, self._state, marks)
         self._flow = self._flow[len(steps) :]
-        return marks.repeat(self._per_step) if self._per_step > 1 else marks
+        return marks
 
 
 @kernel
@@ -66,7 +65,7 @@ def _mark(
         for head in range(len(span_marks)):
             if frames[frame, _FIRST_SPAN_HEAD + head] > (_ARTEFACT_LOGIT if head == 0 else 0):
                 shared |= int(span_marks[head])
-        for step in range(frame * _STEPS_PER_FRAME, (frame + 1) * _STEPS_PER_FRAME):
+        for step in range(frame * _STEPS_PER_FRAME, min((frame + 1) * _STEPS_PER_FRAME, len(marks))):
             mark = shared
             likely = steps[step, _BREATH] > (0 if state == _EXPIRING else _LASTING_LOGIT)
             if not likely or (state != _DELIVERING and flow[step] < -_HARD_EXHALATION * still):
@@ -121,12 +120,10 @@ def pool(frames: np.ndarray, opening: np.ndarray, first: np.ndarray, last: np.nd
 
 
 @kernel
-def key_points(
-    flow: np.ndarray, steps: np.ndarray, spans: np.ndarray, shift: int, per_step: int
-) -> tuple[np.ndarray, np.ndarray]:
+def key_points(flow: np.ndarray, steps: np.ndarray, spans: np.ndarray, shift: int) -> tuple[np.ndarray, np.ndarray]:
     """Key points per span, and its highest inflation logit.
 
-    Sample `i` has the logits of step `(i + shift) // per_step`.
+    Sample `i` has the logits of step `i + shift`.
     The network places the boundaries of phases and pressure states. Peak flows are read from the flow itself.
     """
     points = np.full((len(spans), len(KEY_POINTS)), np.nan)
@@ -137,29 +134,28 @@ def key_points(
             continue
         inflow = start
         for i in range(start, spans[k, INSPIRATION_END]):
-            if _is_inward(steps, (i + shift) // per_step):
+            if _is_inward(steps, i + shift):
                 inflow = i
                 break
-        hold = _boundary(steps, inflow, end, _LUNG_INFLATION, 3, shift, per_step)
-        outflow = _boundary(steps, hold, end, _LUNG_INFLATION + 1, 2, shift, per_step)
-        rest = _boundary(steps, outflow, end, _LUNG_INFLATION + 2, 1, shift, per_step)
+        hold = _boundary(steps, inflow, end, _LUNG_INFLATION, 3, shift)
+        outflow = _boundary(steps, hold, end, _LUNG_INFLATION + 1, 2, shift)
+        rest = _boundary(steps, outflow, end, _LUNG_INFLATION + 2, 1, shift)
         points[k, 0], points[k, 3], points[k, 4], points[k, 7] = inflow, hold, outflow, rest
         points[k, 1], points[k, 2] = _plateau(flow, inflow, hold, 1.0)
         points[k, 5], points[k, 6] = _plateau(flow, outflow, rest, -1.0)
         if rise >= 0:
-            points[k, 8], points[k, 9] = rise, _boundary(steps, rise, drop, _PRESSURE_RISE, 1, shift, per_step)
-            points[k, 10], points[k, 11] = drop, _boundary(steps, drop, end, _PRESSURE_RISE + 2, 1, shift, per_step)
+            points[k, 8], points[k, 9] = rise, _boundary(steps, rise, drop, _PRESSURE_RISE, 1, shift)
+            points[k, 10], points[k, 11] = drop, _boundary(steps, drop, end, _PRESSURE_RISE + 2, 1, shift)
             for i in range(rise, drop):
-                surest[k] = max(surest[k], float(steps[(i + shift) // per_step, _INFLATION]))
+                surest[k] = max(surest[k], float(steps[i + shift, _INFLATION]))
     return points, surest
 
 
 @subroutine
-def _boundary(steps: np.ndarray, start: int, end: int, state: int, later: int, shift: int, per_step: int) -> int:
+def _boundary(steps: np.ndarray, start: int, end: int, state: int, later: int, shift: int) -> int:
     """The likeliest sample at which `state` gives way to any of the `later` states that follow it, three at most."""
     best, best_total, total = start, 0.0, 0.0
-    step, within = divmod(start + shift, per_step)
-    for i in range(start, end):
+    for step in range(start + shift, end + shift):
         rival = steps[step, state + 1]
         if later > 1 and steps[step, state + 2] > rival:
             rival = steps[step, state + 2]
@@ -167,10 +163,7 @@ def _boundary(steps: np.ndarray, start: int, end: int, state: int, later: int, s
             rival = steps[step, state + 3]
         total += float(steps[step, state]) - float(rival)
         if total > best_total:
-            best, best_total = i + 1, total
-        within += 1
-        if within == per_step:
-            step, within = step + 1, 0
+            best, best_total = step - shift + 1, total
     return best
 
 

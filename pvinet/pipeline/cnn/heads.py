@@ -46,10 +46,16 @@ def network_input(pressure: np.ndarray, flow: np.ndarray, population: str) -> np
     return steps
 
 
-def inner_frames(starts: np.ndarray, ends: np.ndarray, population: str) -> tuple[np.ndarray, np.ndarray]:
-    """The frames over which each cycle's heads are pooled: all but its edges, where a neighbour's evidence may show."""
-    per_frame = STEPS_PER_FRAME * SAMPLES_PER_STEP[population]
+def inner_frames(
+    starts: np.ndarray, ends: np.ndarray, population: str, fine: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
+    """The frames over which each cycle's heads are pooled: all but its edges, where a neighbour's evidence may show.
+
+    `fine` frames are those of `views`, which have the same number of samples in every population.
+    """
+    edge = SAMPLES_PER_STEP[population] if fine else 1
+    per_frame = STEPS_PER_FRAME * SAMPLES_PER_STEP[population] // edge
     first, last = (starts + per_frame // 2) // per_frame, (ends + per_frame // 2) // per_frame
-    trim = last - first > 2
+    trim = edge * (last - first > 2 * edge)
     first = np.minimum(first + trim, (ends - 1) // per_frame)
     return first, np.maximum(last - trim, first + 1)

@@ -44,7 +44,8 @@ def train(
 
     settings = load_config(config)
     # Keys that the first release lacked count only when they are set, so that its runs are found again.
-    unset = {key for key in ("steady_share", "bfloat16") if not getattr(settings, key)}
+    later = ("steady_share", "steadiness", "pretraining", "bfloat16")
+    unset = {key for key in later if getattr(settings, key) == type(settings).model_fields[key].default}
     digest = hashlib.sha256(settings.model_dump_json(exclude=unset).encode()).hexdigest()[:8]
     folder = out or Path("runs") / f"{settings.name}-{digest}"
     syllabus = read_syllabus(settings)

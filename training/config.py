@@ -1,9 +1,10 @@
 """The training config, as read from YAML."""
 
+import typing
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, PositiveInt, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PositiveFloat, PositiveInt, ValidationError
 
 from pvinet.errors import PvinetError
 from pvinet.options import ReadOptions
@@ -11,6 +12,7 @@ from pvinet.resources import read_config
 
 # A name goes into MLflow's queries and into models:/name@alias.
 NAME_PATTERN = r"[\w.-]+"
+_STEADINESS = 2.5
 
 
 class _Section(BaseModel):
@@ -37,12 +39,30 @@ class Annotated(_Section):
     reading: ReadOptions = ReadOptions()
 
 
+def _spliced(parts: Any) -> Any:
+    """A list inside the list counts as its items, which lets a YAML alias repeat one."""
+    if not isinstance(parts, list):
+        return parts
+    return [part for item in parts for part in (item if isinstance(item, list) else [item])]
+
+
+class Pretraining(_Section):
+    """A round of training before the config's own, on simulated patients. Other settings are the same in both."""
+
+    seed: int = Field(0, ge=0)
+    simulated: list[Simulated] = Field(min_length=1)
+    epochs: PositiveInt
+    learning_rate: PositiveFloat = 0.004
+    steady_share: float = Field(0, ge=0, le=1)
+    steadiness: PositiveFloat = _STEADINESS
+
+
 class TrainConfig(_Section):
     """Everything that decides a trained model."""
 
     name: str = Field("pvinet", pattern=f"^{NAME_PATTERN}$")
     seed: int = Field(0, ge=0)
-    simulated: list[Simulated] = []
+    simulated: typing.Annotated[list[Simulated], BeforeValidator(_spliced)] = []
     annotated: list[Annotated] = []
     channels: PositiveInt = 48
     epochs: PositiveInt = 20
@@ -52,12 +72,20 @@ class TrainConfig(_Section):
     weight_decay: float = Field(0.02, ge=0)
     # The last share of the steps, in which each crop also comes shifted, and must be judged alike.
     steady_share: float = Field(0, ge=0, le=1)
+    # The weight of a difference between the two in the loss.
+    steadiness: PositiveFloat = _STEADINESS
+    pretraining: Pretraining | None = None
     # Whether to multiply in bfloat16 on a processor that can, which takes about half the time.
     bfloat16: bool = False
     # Passed on to Lightning's Trainer: devices, num_nodes, strategy, precision and so on.
     trainer: dict[str, Any] = {}
     # Whether the paths of annotated sets, which may name patients, go to MLflow and into the model file.
     log_patient_data: bool = False
+
+    def first_round(self) -> "TrainConfig | None":
+        """The config of `pretraining`."""
+        rest = {"name": f"{self.name}-pretrained", "annotated": [], "pretraining": None}
+        return self.model_copy(update=dict(self.pretraining) | rest) if self.pretraining else None
 
     def shareable(self) -> dict[str, Any]:
         """The config as it may leave this computer."""
@@ -78,6 +106,11 @@ def load_config(name_or_path: str | Path) -> TrainConfig:
         raise PvinetError(
             f"The config {name_or_path} names no data. "
             "Add a `simulated` or `annotated` list; see docs/reference/training.md."
+        )
+    if config.pretraining and not config.simulated:
+        raise PvinetError(
+            f"The config {name_or_path} has `pretraining` but no `simulated` list of its own, so the network would "
+            "forget whatever the annotated sets do not label. Add one, or use `pvinet finetune`."
         )
     folder = Path(name_or_path).parent
     sets = [part.model_copy(update={"manifest": (folder / part.manifest).resolve()}) for part in config.annotated]

@@ -20,7 +20,6 @@ from training.variation import twinned
 _WATCHED_BATCHES = 12
 # Multiples of this ratio spread the twins' shifts evenly, and are the same in a resumed run.
 _GOLDEN_RATIO, _LARGEST_SHIFT_STEPS = 0.618034, 10
-_STEADINESS = 2.5
 
 
 class Learner(lightning.LightningModule):
@@ -45,7 +44,7 @@ class Learner(lightning.LightningModule):
         if twins:
             batch = twinned(batch, self.global_step * _GOLDEN_RATIO % 1 * _LARGEST_SHIFT_STEPS)
         outputs = self.predicted(self.network, batch)
-        loss = total_loss(outputs, batch) + (_STEADINESS * unsteadiness(outputs, batch) if twins else 0)
+        loss = total_loss(outputs, batch) + (self.config.steadiness * unsteadiness(outputs, batch) if twins else 0)
         self.log("loss/training", loss, on_step=False, on_epoch=True, batch_size=1, sync_dist=True)
         return loss
 

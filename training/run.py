@@ -1,7 +1,7 @@
 """One training run, from a config to a registered model. Its folder holds all that is needed to resume it."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import lightning
@@ -27,6 +27,7 @@ from training.sources import Source, Syllabus, build_sources, read_syllabus
 FORMAT_VERSION = 2
 RUN_FILE = "run.json"
 _CHECKPOINT = "last.ckpt"
+_FIRST_ROUND = "pretraining"
 _SILENT_LOGIT = -10.0
 
 
@@ -48,9 +49,10 @@ def train(config: TrainConfig, syllabus: Syllabus, folder: Path, cache: Path) ->
     trainer = new_trainer(config, [checkpoints])
     run_id = _open_run(config, folder) if rank_zero_only.rank == 0 else ""
     with tracking.failing_with(run_id):
+        start = checkpoint if checkpoint.is_file() else _pretrain(config, syllabus, folder / _FIRST_ROUND, cache)
         sources = build_sources(config, syllabus, cache)
         lightning.seed_everything(config.seed, verbose=False)
-        network = _saved_network(checkpoint) if checkpoint.is_file() else _new_network(config, syllabus)
+        network = _saved_network(start) if start else _new_network(config, syllabus)
         if not any(source.validation for source in sources):
             trainer.limit_val_batches = 0
         learner = Learner(network, config, syllabus.cycle_heads)
@@ -77,6 +79,15 @@ def export_checkpoint(folder: Path, cache: Path, path: Path) -> None:
     syllabus = read_syllabus(config)
     network = _saved_network(folder / _CHECKPOINT)
     _export(network, build_sources(config, syllabus, cache), syllabus, config, run_id, path)
+
+
+def _pretrain(config: TrainConfig, syllabus: Syllabus, folder: Path, cache: Path) -> Path | None:
+    """The last checkpoint of the config's first round, if it has one."""
+    if not (first := config.first_round()):
+        return None
+    if not (folder / MODEL_FILE).is_file():
+        train(first, replace(syllabus, sets=[]), folder, cache)
+    return folder / _CHECKPOINT
 
 
 def _saved_network(checkpoint: Path) -> Network:

@@ -54,11 +54,12 @@ def export(network: Network, info: ModelInfo, path: Path) -> float:
                 "If training diverged, lower learning_rate; otherwise upgrade torch, onnx and onnxruntime."
             )
         # Only a processor that would run int8 can check it. A run of the first release keeps the numbers that it had.
-        if network.own_control and has_fast_int8():
-            narrow = Int8Graph(network, _varied_steps()).model(with_weights=False)
+        for float_stem in (False, True) if network.own_control and has_fast_int8() else ():
+            narrow = Int8Graph(network, _varied_steps(), float_stem).model(with_weights=False)
             write(**{INT8_KEY: base64.b64encode(narrow.SerializeToString()).decode()})
-            if not int8_error(scratch) <= _INT8_TOLERANCE:
-                write()
+            if int8_error(scratch) <= _INT8_TOLERANCE:
+                break
+            write()
     return difference
 
 

@@ -8,7 +8,7 @@ The size of the pieces changes no bit, so only these may be used: exactly rounde
 matrix products by constants or of one size. onnxruntime's float convolutions and sums round differently by length.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import onnx
@@ -24,20 +24,33 @@ _END = 2**62
 # squashed, with their scales and factors.
 _LINEAR = {0: 1, 1: 1, 2: 1 / 15, 3: 1 / 6, 5: 1, 7: 1 / 3, 10: 2}
 _SQUASHED = {4: (1.5, 2), 6: (0.15, 2), 8: (1.5, 2), 9: (0.25, 1), 11: (0.15, 2)}
+# `network.features` are cut off at this size. Here they are divided by it, so that all share one range.
+_LIMIT = 8
+
+
+class Taps(NamedTuple):
+    """A convolution reads so many rows, `dilation` apart, of a signal that has `per_block` rows in a block."""
+
+    rows: int
+    per_block: int
+    dilation: int = 1
 
 
 class Graph:
     """Builds the graph of a network. Values are known by their names, and arrays given for them become constants."""
 
+    # The axes that come before rows and channels in the residual layers.
+    batch: tuple[int, ...] = ()
+
     def __init__(self, network: Network) -> None:
         self.network = network
         self.weights = {name: value.numpy() for name, value in network.state_dict().items()}
-        # Per residual layer, the names of its input and of its hidden units.
-        self.probes: dict[str, tuple[str, str]] = {}
+        # The name of each layer's input.
+        self.probes: dict[str, str] = {}
         self._nodes: list[onnx.NodeProto] = []
         self._constants: dict[object, tuple[str, np.ndarray]] = {}
         self._memories: list[tuple[int, tuple[int, ...]]] = []
-        self._tap_rows: dict[tuple[str, int, int], str] = {}
+        self._outputs: dict[object, str] = {}
         self._channels = network.neck.in_features
         self._build()
 
@@ -65,47 +78,60 @@ class Graph:
         )
 
     def node(self, kind: str, *inputs: Any, name: str = "", **attributes: Any) -> str:
-        """Add a node, and return the name of its output."""
-        name = name or f"{kind}_{len(self._nodes)}"
-        self._nodes.append(helper.make_node(kind, [self._named(value) for value in inputs], [name], **attributes))
-        return name
+        """Add a node unless the same is there already, and return the name of its output."""
+        names = [self._named(value) for value in inputs]
+        if (key := repr((kind, names, name, attributes))) not in self._outputs:
+            self._outputs[key] = name or f"{kind}_{len(self._nodes)}"
+            self._nodes.append(helper.make_node(kind, names, [self._outputs[key]], **attributes))
+        return self._outputs[key]
 
-    def branch(self, name: str, past: str, dilation: int, clock: str) -> str:
-        """What a residual layer adds to its input. `clock` numbers the new rows, which end `past`."""
-        hidden = self.node("Relu", self._linear(f"{name}.convolution", self._taps(past, clock, 3, dilation)))
-        self.probes[name] = past, hidden
-        return self._linear(f"{name}.mix", hidden)
+    def layer(self, layer: str, x: str, taps: Taps | None = None, rectified: bool = False, name: str = "") -> str:
+        """A linear layer, or with `taps` a convolution, whose `x` begins with the past."""
+        self.probes[layer] = x
+        if taps:
+            x = self.side_by_side(x, taps, self.weights[f"{layer}.weight"].shape[1])
+        weights = (f"{WEIGHT_PREFIX}{layer}.{part}" for part in ("weight", "bias"))
+        x = self.node("Gemm", x, *weights, transB=1, name=name)
+        return self.node("Relu", x) if rectified else x
+
+    def side_by_side(self, past: str, taps: Taps, width: int) -> str:
+        """For each new row, the rows that a convolution reads, which together have this width."""
+        read = np.add.outer(np.arange(taps.per_block), taps.dilation * np.arange(taps.rows)).ravel()
+        rows = self.node("Div", self.node("Size", "steps"), len(INPUTS) * STEPS_PER_BLOCK // taps.per_block)
+        firsts = self._shaped(self.node("Range", 0, rows, taps.per_block), -1, 1)
+        return self._shaped(self.node("Gather", past, self.node("Add", firsts, read)), -1, width)
 
     def _build(self) -> None:
         node, network, channels = self.node, self.network, self._channels
-        frames, blocks = (self._clock(steps) for steps in (STEPS_PER_FRAME, STEPS_PER_BLOCK))
-        x = self._layers("early", self._stem(frames, blocks), frames)
+        x = self._residual("early", self._stem(), FRAMES_PER_BLOCK)
         if network.own_control:
-            x = node("Add", x, self._own_control(x))
-        context = self._layers(
-            "slow", self._linear("summary", self._shaped(x, -1, FRAMES_PER_BLOCK * channels)), blocks
-        )
-        gain, shift = node("Add", node("Softsign", self._linear("gain", context)), 1.0), self._linear("shift", context)
-        x = node("Mul", self._shaped(x, -1, FRAMES_PER_BLOCK, channels), self._shaped(gain, -1, 1, channels))
-        x = self._shaped(node("Add", x, self._shaped(shift, -1, 1, channels)), -1, channels)
-        x = node("Relu", self._linear("neck", self._layers("late", x, frames)))
-        node("Reshape", self._linear("step_head", x), [-1, len(STEP_HEADS)], name="step_logits")
-        self._linear("frame_head", x, name="frame_logits")
+            x = self._own_control(self._shaped(x, -1, channels))
+        context = self._residual("slow", self.layer("summary", self._shaped(x, -1, FRAMES_PER_BLOCK * channels)), 1)
+        gain, shift = (self._shaped(self.layer(name, context), -1, 1, channels) for name in ("gain", "shift"))
+        x = node("Mul", self._shaped(x, -1, FRAMES_PER_BLOCK, channels), node("Add", node("Softsign", gain), 1.0))
+        x = self._residual("late", node("Add", x, shift), FRAMES_PER_BLOCK)
+        x = self.layer("neck", self._shaped(x, -1, channels), rectified=True)
+        node("Reshape", self.layer("step_head", x), [-1, len(STEP_HEADS)], name="step_logits")
+        self.layer("frame_head", x, name="frame_logits")
 
-    def _layers(self, group: str, x: str, clock: str) -> str:
+    def _residual(self, group: str, x: str, per_block: int) -> str:
+        x, axis = self._shaped(x, *self.batch, -1, self._channels), len(self.batch)
         layer: Residual
         for i, layer in enumerate(getattr(self.network, group)):
-            past = self._extended(x, (layer.reach, self._channels))
-            delayed = self._rows(past, layer.reach - layer.ahead, -layer.ahead) if layer.ahead else x
-            x = self.node("Add", delayed, self.branch(f"{group}.{i}", past, layer.convolution.dilation, clock))
+            past = self._extended(x, (*self.batch, layer.reach, self._channels), axis)
+            delayed = self._rows(past, layer.reach - layer.ahead, -layer.ahead, axis) if layer.ahead else x
+            taps = Taps(3, per_block, layer.convolution.dilation)
+            hidden = self.layer(f"{group}.{i}.convolution", past, taps, rectified=True)
+            x = self.node("Add", delayed, self.layer(f"{group}.{i}.mix", hidden))
         return x
 
-    def _stem(self, frames: str, blocks: str) -> str:
+    def _stem(self) -> str:
         """Each signal is (1, blocks, steps) here, so that joining them copies long runs."""
         node = self.node
+        steps = node("Transpose", "steps")
         now, before = (
-            self._split(self._shaped(node("Transpose", steps), len(INPUTS), -1, STEPS_PER_BLOCK), len(INPUTS))
-            for steps in ("steps", self._rows(self._extended("steps", (1, len(INPUTS))), 0, -1))
+            self._split(self._shaped(signals, len(INPUTS), -1, STEPS_PER_BLOCK), len(INPUTS))
+            for signals in (steps, self._rows(self._extended(steps, (len(INPUTS), 1), axis=1), 0, -1, axis=1))
         )
         pressure, flow, present, adult = now
         continued = node("Mul", present, before[2])
@@ -121,25 +147,35 @@ class Graph:
         squashed = node("Concat", lift, pressure_step, flow, flow, flow_step, axis=0)
         scales, factors = np.array(list(_SQUASHED.values())).T
         parts = [
-            node("Clip", node("Mul", linear, np.array(list(_LINEAR.values()))[:, None, None]), -8.0, 8.0),
+            node("Mul", linear, np.array(list(_LINEAR.values()))[:, None, None] / _LIMIT),
             node("Softsign", node("Mul", squashed, 1 / scales[:, None, None])),
         ]
         # By channel, tap, feature and step.
         weight = self.weights["stem.weight"].reshape(self._channels, 3, -1, STEPS_PER_FRAME)
-        weight = np.concatenate([weight[:, :, list(_LINEAR)], weight[:, :, list(_SQUASHED)] * factors[:, None]], axis=2)
-        rest: Any = self.weights["stem.bias"]
+        weight = np.dstack([weight[:, :, list(_LINEAR)] * _LIMIT, weight[:, :, list(_SQUASHED)] * factors[:, None]])
+        bias = self.weights["stem.bias"]
         if self.network.stem_relative:
-            relative, rest = self._relative(pressure, flow, present, blocks)
+            relative, sizes = self._relative(pressure, flow, present)
             parts.append(relative)
+            of_steps, of_sizes, of_history = np.split(
+                self.weights["stem_relative.weight"], 2 * STEPS_PER_FRAME + np.array([0, 3]), axis=1
+            )
             weight = np.pad(weight, ((0, 0), (0, 0), (0, 2), (0, 0)))
-            weight[:, -1, -2:] = self.weights["stem_relative.weight"][:, : 2 * STEPS_PER_FRAME].reshape(-1, 2, 5)
-        width = weight[0, 0].size
-        x = self._shaped(node("Transpose", node("Concat", *parts, axis=0), perm=[1, 2, 0]), -1, width)
-        taps = self._taps(self._extended(x, (2, width)), frames, 3, 1)
-        return node("Gemm", taps, weight.swapaxes(2, 3).reshape(self._channels, -1).T, rest)
+            weight[:, -1, -2:] = _LIMIT * of_steps.reshape(-1, 2, STEPS_PER_FRAME)
+            bias = bias - 2 * of_sizes.sum(axis=1)
+        # Under a name of its own, because fine-tuning needs the stem's weights as they were.
+        self.weights["features.weight"] = weight.swapaxes(2, 3).reshape(self._channels, -1).astype(np.float32)
+        self.weights["features.bias"] = bias
 
-    def _relative(self, pressure: str, flow: str, present: str, blocks: str) -> tuple[str, str]:
-        """Pressure and flow in units of this patient's breaths, and what their past and sizes add to the stem."""
+        width = weight[0, 0].size
+        x = node("Transpose", node("Clip", node("Concat", *parts, axis=0), -1.0, 1.0), perm=[1, 2, 0])
+        x = self.layer("features", self._extended(self._shaped(x, -1, width), (2, width)), Taps(3, FRAMES_PER_BLOCK))
+        if not self.network.stem_relative:
+            return x
+        return self._with_history(x, relative, sizes, np.hstack([4 * of_sizes, 0.6 * _LIMIT * of_history]).T)
+
+    def _relative(self, pressure: str, flow: str, present: str) -> tuple[str, str]:
+        """Pressure and flow in units of this patient's breaths, and a row of those units for each block."""
         node = self.node
 
         def sums(values: str, scales: list[float]) -> str:
@@ -154,29 +190,27 @@ class Graph:
         pressure = node("Mul", node("Sub", pressure, node("Div", level, count)), present)
         sizes = node("Div", node("Concat", sums(node("Abs", pressure), [8]), swing, axis=0), count)
         sizes = node("Add", sizes, np.array([1, 0.15])[:, None, None])
-        relative = node("Div", node("Concat", pressure, flow, axis=0), sizes)
+        relative = node("Div", node("Div", node("Concat", pressure, flow, axis=0), sizes), float(_LIMIT))
         sizes = node("Div", node("Concat", sizes, count, axis=0), np.array([4.0, 1, 8])[:, None, None])
-        sizes = node("Transpose", node("Flatten", node("Softsign", sizes)))
+        return relative, node("Transpose", node("Flatten", node("Softsign", sizes)))
 
-        # One product gives all frames of a block, each from its own part of the blocks up to this one.
-        reach = HISTORY_FRAMES // FRAMES_PER_BLOCK
-        means = node("Clip", node("MatMul", relative, _means(FRAMES_PER_BLOCK)), -8.0, 8.0)
+    def _with_history(self, x: str, relative: str, sizes: str, weight: np.ndarray) -> str:
+        """One product serves all frames of a block, each from its own part of the blocks up to this one."""
+        node, reach = self.node, HISTORY_FRAMES // FRAMES_PER_BLOCK
+        means = node("Clip", node("MatMul", relative, _means(FRAMES_PER_BLOCK)), -1.0, 1.0)
         means = self._extended(node("Transpose", means, perm=[1, 2, 0]), (reach, FRAMES_PER_BLOCK, 2))
-        of_sizes, of_history = np.split(self.weights["stem_relative.weight"].T[2 * STEPS_PER_FRAME :], [3])
-        weight = np.hstack(
-            [
-                np.vstack(
-                    [4 * of_sizes, np.pad(0.6 * of_history, ((2 * frame, 2 * (FRAMES_PER_BLOCK - frame)), (0, 0)))]
-                )
-                for frame in range(FRAMES_PER_BLOCK)
-            ]
+        of_sizes, of_history = np.split(weight, [3])
+        of_frames = [
+            np.vstack([of_sizes, np.pad(of_history, ((2 * frame, 2 * (FRAMES_PER_BLOCK - frame)), (0, 0)))])
+            for frame in range(FRAMES_PER_BLOCK)
+        ]
+        known = node(
+            "Concat", sizes, self.side_by_side(means, Taps(reach + 1, 1), 2 * FRAMES_PER_BLOCK * (reach + 1)), axis=1
         )
-        bias = np.tile(self.weights["stem.bias"] - 2 * of_sizes.sum(axis=0), FRAMES_PER_BLOCK)
-        added = node("Gemm", node("Concat", sizes, self._taps(means, blocks, reach + 1, 1), axis=1), weight, bias)
-        return node("Clip", relative, -8.0, 8.0), self._shaped(added, -1, self._channels)
+        return node("Gemm", known, np.hstack(of_frames), self._shaped(x, -1, FRAMES_PER_BLOCK * self._channels))
 
     def _own_control(self, x: str) -> str:
-        """Traits are halved here and have a last column of ones, which stands for the weight."""
+        """`x` and what it adds. Traits are halved here, and end in a column of ones for the weight and the bias."""
         node, width, grid = self.node, TRAITS + 1, _grid(USUAL_BLOCKS)
         describe = np.vstack([self.weights["own_control.describe.weight"].T, self.weights["own_control.describe.bias"]])
         of_states, of_traits, of_weight = np.split(describe, [STATES, STATES + TRAITS], axis=1)
@@ -202,13 +236,14 @@ class Graph:
         seen[-1] = [0.5] * TRAITS + [1]
         usual = node("Div", usual, node("Gemm", usual, seen, grid * np.array([0.1] * TRAITS + [8])))
         of_usual, of_change, of_seen = np.split(self.weights["own_control.compare.weight"].T, [TRAITS, 2 * TRAITS])
-        compare = np.vstack([2 * of_usual - 4 * of_change, of_seen, 8 * of_change, np.zeros_like(of_seen)])
-        return node("Gemm", node("Concat", usual, traits, axis=1), compare, self.weights["own_control.compare.bias"])
+        bias = self.weights["own_control.compare.bias"]
+        compare = np.vstack([2 * of_usual - 4 * of_change, of_seen, 8 * of_change, bias])
+        return node("Gemm", node("Concat", usual, traits, axis=1), compare, x)
 
     def _total(self, x: str, window: tuple[int, ...], axis: int = 0) -> str:
-        """Sums of the rounded values over a moving window. As integers, they are the same however they were come by."""
+        """Sums of the whole parts over a moving window. As integers, they are the same however they were come by."""
         node, kind = self.node, TensorProto.INT32
-        x = node("Cast", node("Round", x), to=kind)
+        x = node("Cast", x, to=kind)
         change = node("Sub", x, self._rows(self._extended(x, window, axis, kind), 0, -window[axis], axis))
         before = self._memory(kind, (*window[:axis], 1, *window[axis + 1 :]))
         sums = node("Add", node("CumSum", change, axis), before)
@@ -225,23 +260,6 @@ class Graph:
     def _memory(self, kind: int, shape: tuple[int, ...]) -> str:
         self._memories.append((kind, shape))
         return f"memory_{len(self._memories) - 1}"
-
-    def _clock(self, steps_per_row: int) -> str:
-        """A column of the numbers of the new rows."""
-        rows = self.node("Div", self.node("Size", "steps"), len(INPUTS) * steps_per_row)
-        return self._shaped(self.node("Range", 0, rows, 1), -1, 1)
-
-    def _taps(self, past: str, clock: str, taps: int, dilation: int) -> str:
-        """For each new row, the rows that a convolution reads, side by side."""
-        key = clock, taps, dilation
-        if key not in self._tap_rows:
-            self._tap_rows[key] = self.node("Add", clock, dilation * np.arange(taps))
-        return self.node("Flatten", self.node("Gather", past, self._tap_rows[key]))
-
-    def _linear(self, layer: str, x: str, name: str = "") -> str:
-        return self.node(
-            "Gemm", x, f"{WEIGHT_PREFIX}{layer}.weight", f"{WEIGHT_PREFIX}{layer}.bias", transB=1, name=name
-        )
 
     def _rows(self, x: str, start: int, end: int, axis: int = 0, name: str = "") -> str:
         return self.node("Slice", x, [start], [end], [axis], name=name)

@@ -1,64 +1,87 @@
-"""The graph with the residual layers' products in 8-bit integers, which are four fifths of its arithmetic.
+"""The graph with most of its products in 8-bit integers.
 
-The scales are fixed when a model is exported, so results do not depend on chunk size. The signal itself, the sum that
-runs through the layers and the heads stay in float32.
+The scales are fixed when a model is exported, so results do not depend on chunk size. The sum that runs through the
+layers stays in float32: in 8 bits it would gather the errors of them all.
 """
 
 import numpy as np
 from onnx import helper
 
 from pvinet.pipeline.cnn.model import blank_memory, open_session
-from training.graph import Graph
+from training.graph import Graph, Taps
 from training.network import Network
 
 _DOMAIN = "com.microsoft"
-# The share of values that may be cut off at each end of a range.
+# Errors here would go straight into the logits, and little time would be saved.
+_FLOAT_LAYERS = ("neck", "step_head", "frame_head")
+# The share of an input's values that may be cut off at each end of its range.
 _CUT = 1e-4
+# Other patients drive a hidden unit further than those at hand, most of all one that seldom fires. So its range is
+# twice this quantile, and at least this share of the widest in its layer.
+_HIGH, _NARROWEST = 0.999, 0.3
 _DAMPING = 0.01
 
 
 class Int8Graph(Graph):
-    """Its scales suit `steps`, which should hold every kind of signal."""
+    """Its scales suit `steps`, which should hold every kind of signal. With `float_stem` it is slower, but closer."""
 
-    def __init__(self, network: Network, steps: np.ndarray) -> None:
-        self._seen = _activations(Graph(network), steps)
+    batch = (1,)
+
+    def __init__(self, network: Network, steps: np.ndarray, float_stem: bool = False) -> None:
+        self._seen = _inputs(Graph(network), steps)
+        self._float_layers = _FLOAT_LAYERS + ("features",) * float_stem
+        # Of each value that is in 8 bits already, the scale of every channel.
+        self._scales: dict[str, np.ndarray] = {}
         super().__init__(network)
 
-    def branch(self, name: str, past: str, dilation: int, clock: str) -> str:
-        node, (inputs, hidden) = self.node, self._seen[name]
-        low, high = np.quantile(inputs, [_CUT, 1 - _CUT])
-        scale = max(max(high, 0) - min(low, 0), 1e-6) / 255
-        zero, none = np.uint8(round(-min(low, 0) / scale)), np.uint8(0)
+    def layer(self, layer: str, x: str, taps: Taps | None = None, rectified: bool = False, name: str = "") -> str:
+        if layer in self._float_layers:
+            return super().layer(layer, x, taps, rectified, name)
+        node, inputs, none = self.node, self._seen[layer], np.uint8(0)
+        weight, bias = (self.weights[f"{layer}.{part}"] for part in ("weight", "bias"))
+        if x in self._scales:
+            scale, zero = self._scales[x], none
+        else:
+            # Features lie between -1 and 1, and those that are constant must fall exactly on a level.
+            scale, zero = (1 / 128, np.uint8(128)) if layer == "features" else _range(inputs)
+            x = node("QuantizeLinear", x, scale, zero)
+        if taps:
+            rows = len(inputs) - (taps.rows - 1) * taps.dilation
+            inputs = np.hstack([inputs[tap * taps.dilation :][:rows] for tap in range(taps.rows)])
+
+        if not (taps and rectified):
+            x = self.side_by_side(x, taps, weight.shape[1]) if taps else x
+            weight, scales, bias = _rounded(weight * scale, bias, inputs / scale)
+            arguments = x, weight.T, 1.0, scales, zero, np.int8(0), bias * scales
+            return node("MatMulIntegerToFloat", *arguments, domain=_DOMAIN)
+
         # Each hidden unit has a scale of its own, which the weights on both sides take up.
-        highest = hidden.max(axis=0)
-        units = np.maximum(highest, max(0.25 * np.median(highest), 1e-6)) / 255
-
-        taps = np.hstack([inputs[tap * dilation :][: len(hidden)] for tap in range(3)])
-        weight, bias = (self.weights[f"{name}.convolution.{part}"] for part in ("weight", "bias"))
-        weight, scales, bias = _rounded(weight * scale / units[:, None], bias / units, taps / scale)
-        kernel = weight.reshape(len(weight), 3, -1).swapaxes(1, 2)
-        x = node("Unsqueeze", node("QuantizeLinear", past, scale, zero), [0])
+        ranges = 2 * np.quantile(inputs @ weight.T + bias, _HIGH, axis=0)
+        units = np.maximum(ranges, max(_NARROWEST * ranges.max(), 1e-6)) / 255
+        weight, scales, bias = _rounded(weight * scale / units[:, None], bias / units, inputs / scale)
+        kernel = weight.reshape(len(weight), taps.rows, -1).swapaxes(1, 2)
         # Unsigned outputs end at zero, which is the ReLU.
-        x = node(
-            *("QLinearConv", x, 1.0, zero, kernel, scales, np.int8(0), 1.0, none, bias),
-            dilations=[dilation],
-            channels_last=1,
-            domain=_DOMAIN,
-        )
-        weight, bias = (self.weights[f"{name}.mix.{part}"] for part in ("weight", "bias"))
-        weight, scales, bias = _rounded(weight * units, bias, hidden / units)
-        x = node("Squeeze", x, [0])
-        return node("MatMulIntegerToFloat", x, weight.T, 1.0, scales, none, np.int8(0), bias * scales, domain=_DOMAIN)
+        arguments = x, 1.0, zero, kernel, scales, np.int8(0), 1.0, none, bias
+        x = node("QLinearConv", *arguments, dilations=[taps.dilation], channels_last=1, domain=_DOMAIN)
+        self._scales[x] = units
+        return x
 
 
-def _activations(graph: Graph, steps: np.ndarray) -> dict[str, list[np.ndarray]]:
-    """Per residual layer, its input and its hidden units."""
-    model = graph.model(with_weights=False)
-    model.graph.output.extend(helper.make_empty_tensor_value_info(n) for pair in graph.probes.values() for n in pair)
+def _range(values: np.ndarray) -> tuple[float, np.uint8]:
+    """The scale of 8 bits that hold nearly all of the values, and the level that stands for zero."""
+    low, high = np.quantile(values, [_CUT, 1 - _CUT])
+    scale = max(max(high, 0) - min(low, 0), 1e-6) / 255
+    return scale, np.uint8(round(-min(low, 0) / scale))
+
+
+def _inputs(graph: Graph, steps: np.ndarray) -> dict[str, np.ndarray]:
+    """What each layer reads."""
+    model, names = graph.model(with_weights=False), sorted(set(graph.probes.values()))
+    model.graph.output.extend(map(helper.make_empty_tensor_value_info, names))
     session = open_session(model.SerializeToString())
     feed = dict(zip((node.name for node in session.get_inputs()), [steps, *blank_memory(session)], strict=True))
-    found = iter(session.run([name for pair in graph.probes.values() for name in pair], feed))
-    return {layer: [next(found), next(found)] for layer in graph.probes}
+    found = dict(zip(names, session.run(names, feed), strict=True))
+    return {layer: found[name] for layer, name in graph.probes.items()}
 
 
 def _rounded(weight: np.ndarray, bias: np.ndarray, inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -3,20 +3,22 @@
 import math
 import threading
 import time
+from types import SimpleNamespace
 
 from serving.monitor import turns
 from serving.monitor.sources import Replay
 from tests.serving.harness import until
 
 
-def test_turns_come_one_at_a_time_and_in_order(monkeypatch):
-    monkeypatch.setattr(turns, "_LONGEST_WAIT_S", 60)
+def test_turns_come_one_at_a_time_and_in_order_however_long_the_queue(monkeypatch):
+    monkeypatch.setattr(turns, "_LONGEST_TURN_S", 0.01)
+    monkeypatch.setattr(turns, "time", SimpleNamespace(monotonic=lambda: 0))  # so no single turn is ever too long
     seen = []
 
     def work(number):
         with turns.turn():
             seen.append(number)
-            time.sleep(0.002)
+            time.sleep(0.01)
             seen.append(number)
 
     threads = [threading.Thread(target=work, args=(number,)) for number in range(8)]

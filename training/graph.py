@@ -241,9 +241,9 @@ class Graph:
         return node("Gemm", node("Concat", usual, traits, axis=1), compare, x)
 
     def _total(self, x: str, window: tuple[int, ...], axis: int = 0) -> str:
-        """Sums of the whole parts over a moving window. As integers, they are the same however they were come by."""
+        """Sums of the rounded values over a moving window. As integers, they are the same however they were come by."""
         node, kind = self.node, TensorProto.INT32
-        x = node("Cast", x, to=kind)
+        x = node("Cast", node("Round", x), to=kind)
         change = node("Sub", x, self._rows(self._extended(x, window, axis, kind), 0, -window[axis], axis))
         before = self._memory(kind, (*window[:axis], 1, *window[axis + 1 :]))
         sums = node("Add", node("CumSum", change, axis), before)

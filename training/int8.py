@@ -39,6 +39,7 @@ class Int8Graph(Graph):
             return super().layer(layer, x, taps, rectified, name)
         node, inputs, none = self.node, self._seen[layer], np.uint8(0)
         weight, bias = (self.weights[f"{layer}.{part}"] for part in ("weight", "bias"))
+        scale: float | np.ndarray
         if x in self._scales:
             scale, zero = self._scales[x], none
         else:
@@ -52,8 +53,8 @@ class Int8Graph(Graph):
         if not (taps and rectified):
             x = self.side_by_side(x, taps, weight.shape[1]) if taps else x
             weight, scales, bias = _rounded(weight * scale, bias, inputs / scale)
-            arguments = x, weight.T, 1.0, scales, zero, np.int8(0), bias * scales
-            return node("MatMulIntegerToFloat", *arguments, domain=_DOMAIN)
+            factors = x, weight.T, 1.0, scales, zero, np.int8(0)
+            return node("MatMulIntegerToFloat", *factors, bias * scales, domain=_DOMAIN)
 
         # Each hidden unit has a scale of its own, which the weights on both sides take up.
         ranges = 2 * np.quantile(inputs @ weight.T + bias, _HIGH, axis=0)

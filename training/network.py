@@ -58,11 +58,8 @@ def _squash(x: Tensor, scale: float) -> Tensor:
     return x / (x.abs() + scale)
 
 
-def features(steps: Tensor, relative: bool) -> tuple[Tensor, Tensor]:
-    """Frames of pressure and flow at several scales, so that a 400 g infant is as legible as one of 5 kg.
-
-    If `relative`, also both in units of this patient's own breaths, with their recent past.
-    """
+def features(steps: Tensor) -> Tensor:
+    """Frames of pressure and flow at several scales, so that a 400 g infant is as legible as one of 5 kg."""
     past = _extend(steps, 1)
     now, before = (
         [_regroup(part[..., i : i + 1], STEPS_PER_FRAME) for i in range(4)] for part in (steps, past[..., :-1, :])
@@ -83,13 +80,12 @@ def features(steps: Tensor, relative: bool) -> tuple[Tensor, Tensor]:
         *(lift / 6, 2 * _squash(lift, 1.5), pressure_step, 2 * _squash(pressure_step, 0.15)),
         *(flow / 3, 2 * _squash(flow, 1.5), _squash(flow, 0.25), 2 * flow_step, 2 * _squash(flow_step, 0.15)),
     )  # fmt: skip
-    absolute = torch.cat(parts, dim=-1).clamp(-8, 8)
-    return absolute, _relative(pressure, flow, present) if relative else absolute
+    return torch.cat(parts, dim=-1).clamp(-8, 8)
 
 
-def _relative(pressure: Tensor, flow: Tensor, present: Tensor) -> Tensor:
-    """Per frame: its steps, the frames before it, and the sizes that they are measured in."""
-    pressure, flow, present = (_regroup(part, STEPS_PER_BLOCK) for part in (pressure, flow, present))
+def _relative(steps: Tensor) -> Tensor:
+    """In units of this patient's own breaths, per frame: its steps, those units, and the frames before it."""
+    pressure, flow, present = (_regroup(steps[..., i], STEPS_PER_BLOCK) for i in range(3))
 
     def usual(values: Tensor, count: Tensor | float, scale: float) -> Tensor:
         return _total((values / scale).clamp(-8, 8).mean(-1, keepdim=True), SIZE_BLOCKS) * (scale / count)
@@ -194,10 +190,9 @@ class Network(nn.Module):
 
     def forward(self, steps: Tensor) -> tuple[Tensor, Tensor]:
         """`steps` is (batch, steps, inputs), a whole number of blocks long."""
-        absolute, relative = features(steps, self.stem_relative is not None)
-        x = self.stem(_extend(absolute, 2))
+        x = self.stem(_extend(features(steps), 2))
         if self.stem_relative:
-            x = x + self.stem_relative(relative)
+            x = x + self.stem_relative(_relative(steps))
         for layer in self.early:
             x = layer(x)
 

@@ -10,9 +10,9 @@ from tests.pipeline.lungs import NEWBORN, efforts, flow_of, pulses, score
 SPANS = np.array([[0, 50, -1, -1, -1], *([at, at + 100, at, at + 30, at + 30] for at in (50, 150, 250))])
 
 
-def measure(runs, flagged=(0, 0, 0), vte_ml=(5.0, 5.0, 5.0), at_once=True):
-    """`runs` are (start, end, mbar) of efforts."""
-    muscle = np.zeros(350)
+def measure(runs, flagged=(0, 0, 0), vte_ml=(5.0, 5.0, 5.0), at_once=True, left_mbar=0.0):
+    """`runs` are (start, end, mbar) of efforts. Between them the muscles hold `left_mbar`."""
+    muscle = np.full(350, left_mbar)
     for start, end, mbar in runs:
         muscle[start:end] = mbar
     breaths = {"start_s": np.zeros(3), "multiple_trigger": np.array(flagged), "vti_ml": np.full(3, 5.0)}
@@ -21,7 +21,7 @@ def measure(runs, flagged=(0, 0, 0), vte_ml=(5.0, 5.0, 5.0), at_once=True):
     for first, last in [(0, 4)] if at_once else [(k, k + 1) for k in range(4)]:
         samples = muscle[SPANS[first, 0] : SPANS[last - 1, 1]]
         rows = {name: column[max(first - 1, 0) : last - 1] for name, column in breaths.items()}
-        found.append(strength.measure(samples - 0.1, samples, SPANS[first:last], rows))
+        found.append(strength.measure(samples - left_mbar - 0.1, samples, SPANS[first:last], rows))
     return [np.concatenate([part[name] for part in found]).tolist() for name in found[0]]
 
 
@@ -37,6 +37,12 @@ def measure(runs, flagged=(0, 0, 0), vte_ml=(5.0, 5.0, 5.0), at_once=True):
 )
 def test_efforts_go_to_their_cycles(runs, peaks, products, at_once):
     assert measure(runs, at_once=at_once)[:2] == [peaks, products]
+
+
+@pytest.mark.parametrize("at_once", [True, False])
+@pytest.mark.parametrize(("end", "second_mbar"), [(150, 3), (146, 3), (130, 0)])
+def test_a_cycle_that_a_relaxing_muscle_opens_has_what_is_left(end, second_mbar, at_once):
+    assert measure([(50, end, 4)], at_once=at_once, left_mbar=3.0)[0] == [4, second_mbar, 0]
 
 
 @pytest.mark.parametrize("at_once", [True, False])

@@ -14,6 +14,7 @@ from training.network import Network, Residual
 from training.simulator import simulate
 from training.simulator.writing import LABELS
 from training.variation import twinned
+from training.waking import bias_rises
 
 
 @settings(max_examples=20)
@@ -59,3 +60,23 @@ def test_only_a_shift_makes_twins_unsteady(batch):
     network = Network(8)
     same, shifted = (unsteadiness(predict(network, twins), twins) for twins in (twinned(batch, 0), twinned(batch, 2)))
     assert same < shifted / 5
+
+
+def test_a_silent_layer_is_woken_until_it_learns_again(batch):
+    torch.manual_seed(0)
+    network = Network(8)
+    silent, awake = network.slow[2].convolution, network.late[0].convolution
+    silent.bias.data -= 4
+    awake.bias.data += 4
+    before = awake.bias.clone()
+
+    def units_that_learn():
+        (gradient,) = torch.autograd.grad(network(batch["input"])[1].sum(), silent.bias)
+        return int(gradient.count_nonzero())
+
+    assert units_that_learn() == 0
+    for _ in range(40):
+        for bias, rise in bias_rises(network, batch["input"]):
+            bias.data += rise
+    assert units_that_learn() == 8
+    assert awake.bias.equal(before)

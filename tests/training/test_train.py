@@ -187,6 +187,17 @@ def test_training_from_scratch_on_partial_labels_and_a_new_class(ward, tracked, 
     assert "baby_doe" not in f"{tracked.get_run(model.info.mlflow_run_id)}{model.info}{Path(recorded).read_text()}"
 
 
+def test_the_second_round_goes_on_from_the_first(tracked, cli, tmp_path):
+    patients = [{"cohort": "rare", "patients": 2, "seconds": 10}]
+    first = {"simulated": patients, "epochs": 1, "seed": 5}
+    config = {**TINY, "name": "twice", "pretraining": first, "learning_rate": 1e-9, "simulated": [patients, *patients]}
+    (tmp_path / "twice.yaml").write_text(yaml.safe_dump(config))
+    assert cli("train", "--config", tmp_path / "twice.yaml", "--out", tmp_path / "run").returncode == 0
+    before, after = (load_model(f"models:/{name}@newest") for name in ("twice-pretrained", "twice"))
+    assert [len(model.info.training_config["simulated"]) for model in (before, after)] == [1, 2]
+    torch.testing.assert_close(*(exporting.network_from(model).stem.weight for model in (before, after)))
+
+
 def test_export_refuses_a_model_that_differs_from_its_network(tmp_path, monkeypatch):
     network, path, build = Network(8), tmp_path / "model.onnx", exporting.Graph.model
     path.write_bytes(b"the earlier model")
@@ -233,6 +244,7 @@ def test_int8_is_left_out_where_it_would_cost_accuracy(tmp_path):
     [
         ("epochs: 3", "names no data"),
         ("epoch: 3", "epoch: Extra inputs"),
+        ("{annotated: [{manifest: x}], pretraining: {epochs: 1, simulated: [{cohort: rare, patients: 1}]}}", "forget"),
         ("annotated: [{manifest: nowhere.csv}]", "nowhere.csv"),
         ("annotated: [{manifest: x, reading: {decimal: dot}}]", "decimal mark"),
         ("{simulated: [{cohort: rare, patients: 1}], trainer: {strategy: none}}", "Lightning refuses"),

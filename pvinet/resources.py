@@ -29,8 +29,10 @@ def read_config(kind: str, name_or_path: str | Path) -> dict[str, Any]:
         if str(name_or_path) not in bundled:
             raise PvinetError(f"There is no config '{name_or_path}'. Give a YAML file or one of: {', '.join(bundled)}.")
         path = bundled[str(name_or_path)]
+    # The loader in C is ten times as quick, but its errors do not show the line, which a user's own file deserves.
+    is_ours = path in bundled.values() and yaml.__with_libyaml__
     try:
-        config = yaml.safe_load(path.read_bytes())
+        config = yaml.load(path.read_bytes(), yaml.CSafeLoader if is_ours else yaml.SafeLoader)
     except yaml.YAMLError as error:
         raise PvinetError(f"{path} is not valid YAML: {error}") from error
     if not isinstance(config, dict | None):

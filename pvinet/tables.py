@@ -5,6 +5,7 @@ a millisecond. Users get pandas frames.
 """
 
 import csv
+import functools
 import io
 import math
 from collections.abc import Iterable, Sequence
@@ -15,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rulebased.features import FEATURES
-from rulebased.kernels import kernel
+from rulebased.kernels import kernel, subroutine
 from rulebased.labels import KEY_POINTS
 
 if TYPE_CHECKING:
@@ -47,7 +48,8 @@ _MANY_ROWS = 300
 _DECIMALS, _SMALLEST, _LARGEST, _LONGEST_NUMBER = 5, 1e-4, 1e9, 17
 _SCALE = 10**_DECIMALS
 _FRACTION, _WHOLE = -1, -2
-_COMMA, _NEWLINE, _RETURN, _QUOTE, _MINUS, _POINT, _ZERO = b',\n\r"-.0'
+_COMMA, _NEWLINE, _MINUS, _POINT, _ZERO = b",\n-.0"
+_SECONDS = np.array([f":{second:02}" for second in range(60)], object)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -99,9 +101,20 @@ def with_clock(table: Table, start_time: datetime | None) -> Table:
     if not length(table):  # most tables of a live chunk
         return {**table, "time": np.empty(0, object)}
     offsets = np.rint(table["start_s"] * 1000).astype("timedelta64[ms]")
-    times = np.datetime_as_string(np.datetime64(start_time.replace(tzinfo=None), "ms") + offsets)
+    moments = np.datetime64(start_time.replace(tzinfo=None), "ms") + offsets
     zone = start_time.isoformat(timespec="seconds")[len("2000-01-01T00:00:00") :]
-    return {**table, "time": (np.strings.add(times, zone) if zone else times).astype(object)}
+    if len(moments) < _MANY_ROWS or np.isnat(moments).any():
+        return {**table, "time": np.array([text + zone for text in np.datetime_as_string(moments).tolist()], object)}
+    # NumPy is slow to spell a time, so it spells only the minutes. Adding up the pieces of text is quick.
+    seconds, milliseconds = np.divmod(moments.view(np.int64), 1000)
+    minutes, which = np.unique(seconds // 60, return_inverse=True)
+    heads = np.datetime_as_string(minutes.astype("datetime64[m]")).astype(object)
+    return {**table, "time": heads[which] + _SECONDS[seconds % 60] + _endings(zone)[milliseconds]}
+
+
+@functools.cache
+def _endings(zone: str) -> np.ndarray:
+    return np.array([f".{milliseconds:03}{zone}" for milliseconds in range(1000)], object)
 
 
 def to_frame(table: Table) -> "pd.DataFrame":
@@ -126,58 +139,66 @@ def csv_rows(table: Table) -> bytes:
 
 def _spelled(table: Table) -> bytes | None:
     """None if a cell is not plain enough for the kernel."""
-    numbers, forms = np.empty((len(table), length(table))), np.empty((len(table), 2), np.int64)
-    words = [np.empty((length(table), 0), np.uint8)]
+    numbers, forms, words = np.empty((len(table), length(table))), np.empty(len(table), np.int64), b""
     for column, values in enumerate(table.values()):
         if values.dtype in (np.float64, np.int64):
             numbers[column], forms[column] = values, _FRACTION if values.dtype == np.float64 else _WHOLE
             continue
-        if set(map(type, values.tolist())) != {str} or not (text := "".join(values)).isascii() or "\0" in text:
+        try:
+            cells = ",".join(values.tolist()).encode() + b","
+        except TypeError:
             return None
-        first = sum(each.shape[1] for each in words)
-        words.append(values.astype(bytes).view(np.uint8).reshape(len(values), -1))
-        forms[column] = first, first + words[-1].shape[1]
-    letters = np.hstack(words)
-    out = np.empty(numbers.size * _LONGEST_NUMBER + letters.size, np.uint8)
-    return out[: _spell(numbers, letters, forms, out)].tobytes() or None
+        if cells.count(b",") > len(values) or any(mark in cells for mark in b'"\r\n'):
+            return None
+        forms[column], words = len(words), words + cells
+    out = np.empty(numbers.size * _LONGEST_NUMBER + len(words), np.uint8)
+    return out[: _spell(numbers, np.frombuffer(words, np.uint8), forms, out)].tobytes() or None
 
 
 @kernel
-def _spell(numbers: np.ndarray, letters: np.ndarray, forms: np.ndarray, out: np.ndarray) -> int:
-    """How much of `out` the rows fill, or 0. A column's form is its kind of number, or its place in `letters`."""
+def _spell(numbers: np.ndarray, words: np.ndarray, forms: np.ndarray, out: np.ndarray) -> int:
+    """How much of `out` the rows fill, or 0. A column's form is its kind of number, or its next place in `words`."""
     at = 0
-    for row in range(len(letters)):
+    for row in range(numbers.shape[1]):
         for column in range(len(forms)):
-            form, value = forms[column, 0], numbers[column, row]
+            form, value = forms[column], numbers[column, row]
             if form >= 0:
-                for place in range(form, forms[column, 1]):
-                    letter = letters[row, place]
-                    if letter <= _COMMA and letter in (_COMMA, _QUOTE, _NEWLINE, _RETURN):
-                        return 0
-                    out[at] = letter
-                    at += int(letter > 0)
+                while words[form] != _COMMA:
+                    out[at], at, form = words[form], at + 1, form + 1
+                forms[column] = form + 1
             elif not math.isnan(value):
                 size = abs(value)
-                scaled = int(min(size, _LARGEST) * _SCALE + 0.5)
+                # Numbers that cannot be negative are divided more quickly.
+                scaled = max(int(min(size, _LARGEST) * _SCALE + 0.5), 0)
                 if scaled / _SCALE != size or size >= _LARGEST or 0 < size < _SMALLEST:
                     return 0
                 out[at] = _MINUS
-                at += int(math.copysign(1.0, value) < 0)
-                whole, rest, digits, beyond = scaled // _SCALE, scaled % _SCALE, 1, 10
-                while whole >= beyond:
-                    digits, beyond = digits + 1, 10 * beyond
-                for place in range(at + digits - 1, at - 1, -1):
-                    out[place], whole = _ZERO + whole % 10, whole // 10
-                at += digits
+                at = _spell_whole(scaled // _SCALE, out, at + int(math.copysign(1.0, value) < 0))
                 if form == _FRACTION:
-                    out[at] = _POINT
-                    at += 1
-                    for _ in range(_DECIMALS):
-                        out[at], rest = _ZERO + rest // (_SCALE // 10), rest % (_SCALE // 10) * 10
-                        at += 1
-                        if not rest:
-                            break
+                    at = _spell_fraction(scaled % _SCALE, out, at)
             out[at] = _COMMA
             at += 1
         out[at - 1] = _NEWLINE
     return at
+
+
+@subroutine
+def _spell_whole(whole: int, out: np.ndarray, at: int) -> int:
+    end, beyond = at + 1, 10
+    while whole >= beyond:
+        end, beyond = end + 1, 10 * beyond
+    for place in range(end - 1, at, -1):
+        out[place], whole = _ZERO + max(whole, 0) % 10, max(whole, 0) // 10
+    out[at] = _ZERO + whole
+    return end
+
+
+@subroutine
+def _spell_fraction(rest: int, out: np.ndarray, at: int) -> int:
+    """All decimals are written, and those that count are kept: no processor can guess how many that will be."""
+    out[at], end, unit = _POINT, at + 2, _SCALE
+    for place in range(_DECIMALS):
+        unit //= 10
+        out[at + 1 + place], rest = _ZERO + rest // unit, rest % unit
+        end += int(rest > 0)
+    return end

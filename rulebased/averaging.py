@@ -37,10 +37,10 @@ def fit_averaging(lung: Record, edges: np.ndarray, s: Record, x: Traces) -> None
         edge["flow"] *= KEPT
     for at in (s["rise"], s["drop"]):
         for i in range(max(at - lag, earliest), min(at + 3 * lag, latest), max(lag // 4, 1)):
-            bend_flow = bend_of_flow(lung, s, x, i, lag)
-            for k in range(len(edges)):
+            bend_flow, bend_sums = bend_of_flow(lung, s, x, i, lag), sums[i - lag] - 2 * sums[i] + sums[i + lag]
+            for k in range(len(_AVERAGING_S)):
                 j = i - max(samples(s, _AVERAGING_S[k]), 1)
-                bend = sums[i - lag] - 2 * sums[i] + sums[i + lag] - (sums[j - lag] - 2 * sums[j] + sums[j + lag])
+                bend = bend_sums - (sums[j - lag] - 2 * sums[j] + sums[j + lag])
                 edges[k]["pressure"] += bend * bend
                 edges[k]["both"] += bend * bend_flow
                 edges[k]["flow"] += bend_flow * bend_flow

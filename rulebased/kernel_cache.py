@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import marshal
 import os
 import sys
 import tempfile
@@ -10,9 +11,19 @@ from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+
+
+class MachineCode(NamedTuple):
+    """An object file, and the names of two symbols in it."""
+
+    code: bytes
+    entry: str
+    environment: str
 
 
 @functools.cache
@@ -28,16 +39,35 @@ def folder() -> Path | None:
 
 def holds(name: str) -> bool:
     place = folder()
-    return place is not None and (place / f"{name}.nbi").exists()
+    return place is not None and (place / name).exists()
+
+
+def load(name: str) -> dict[str, MachineCode]:
+    """A kernel's code for each processor and set of types. A damaged file is as good as none."""
+    with suppress(OSError):
+        stored = (place / name).read_bytes() if (place := folder()) else b""
+        checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+        if checksum == hashlib.sha256(content).digest():
+            return {variant: MachineCode(*fields) for variant, fields in marshal.loads(content).items()}
+    return {}
+
+
+def save(name: str, variant: str, code: MachineCode) -> None:
+    """A full disk, or another process that saves at the same moment, costs time and no result."""
+    if place := folder():
+        content = marshal.dumps({key: tuple(each) for key, each in (load(name) | {variant: code}).items()})
+        draft = place / f"{name}.{os.getpid()}"
+        with suppress(OSError):
+            draft.write_bytes(hashlib.sha256(content).digest() + content)
+            draft.replace(place / name)
+        with suppress(OSError):
+            draft.unlink()
 
 
 def name_of(function: Callable[..., Any]) -> str:
-    """A name that changes with the kernel, its subroutines, their constants, Python and Numba.
-
-    Numba itself looks at the kernel's own file alone, and would run old code after an upgrade that changed another.
-    """
-    parts = [sys.implementation.cache_tag, _numba_release(), function.__module__, *_describe(function, set())]
-    return f"{function.__name__.strip('_')}-{hashlib.sha256(repr(parts).encode()).hexdigest()[:20]}"
+    """A name that changes with the kernel, its subroutines, their constants, Python, Numba and how we call it."""
+    parts = [sys.implementation.cache_tag, _compiler(), function.__module__, _describe(function)]
+    return f"{function.__name__.strip('_')}-{hashlib.sha256(repr(parts).encode()).hexdigest()[:20]}.kernel"
 
 
 def _places() -> Iterator[Path]:
@@ -51,43 +81,43 @@ def _places() -> Iterator[Path]:
 
 
 @functools.cache
-def _numba_release() -> bytes:
-    spec = find_spec("numba")
-    with suppress(OSError):
-        if spec and spec.origin:
-            return Path(spec.origin).with_name("_version.py").read_bytes()
-    return b""
+def _compiler() -> str:
+    spec, digest = find_spec("numba"), hashlib.sha256()
+    for beside, name in ((spec and spec.origin, "_version.py"), (__file__, "compiling.py")):
+        with suppress(OSError):
+            digest.update(Path(beside).with_name(name).read_bytes() if beside else b"")
+    return digest.hexdigest()
 
 
-def _describe(value: Any, seen: set[Any]) -> Iterator[object]:
+def _describe(value: Any) -> object:
     """All that compiled code takes from a value."""
+    if isinstance(value, int | float | str | bytes | range | slice | np.generic | np.dtype):
+        return value
     if isinstance(value, FunctionType):
-        yield value.__qualname__
-        if value not in seen:
-            seen.add(value)
-            yield from _describe((value.__defaults__, *value.__annotations__.values()), seen)
-            yield from _describe_code(value.__code__, value.__globals__, seen)
-    elif isinstance(value, tuple | list | frozenset):
-        yield len(value), getattr(value, "_fields", None)
-        for each in sorted(value) if isinstance(value, frozenset) else value:
-            yield from _describe(each, seen)
-    elif isinstance(value, np.ndarray):
-        yield str(value.dtype), value.shape, value.tobytes()
-    elif isinstance(value, int | float | str | bytes | range | slice | np.generic | np.dtype):
-        yield value
-    else:
-        yield getattr(value, "__name__", None), getattr(value, "_fields", None)
+        return _digest(value)
+    if isinstance(value, tuple | list | frozenset):
+        return getattr(value, "_fields", None), *map(_describe, sorted(value) if type(value) is frozenset else value)
+    if isinstance(value, np.ndarray):
+        return value.dtype.str, value.shape, hashlib.sha256(value.tobytes()).hexdigest()
+    return getattr(value, "__name__", None), getattr(value, "_fields", None)
 
 
-def _describe_code(code: CodeType, scope: dict[str, Any], seen: set[Any]) -> Iterator[object]:
-    yield code.co_code, code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _describe_code(constant, scope, seen)
-        else:
-            yield from _describe(constant, seen)
+@functools.cache
+def _digest(function: FunctionType) -> str:
+    parts = (
+        function.__qualname__,
+        _describe(function.__defaults__),
+        _describe_code(function.__code__, function.__globals__),
+    )
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+
+def _describe_code(code: CodeType, scope: dict[str, Any]) -> list[object]:
+    parts: list[object] = [code.co_code, code.co_names]
+    parts += [_describe_code(each, scope) if isinstance(each, CodeType) else _describe(each) for each in code.co_consts]
     for value in [scope[name] for name in code.co_names if name in scope]:
         if not isinstance(value, ModuleType):
-            yield from _describe(value, seen)
+            parts.append(_describe(value))
         elif value.__name__ not in ("math", "numpy"):
-            yield from _describe([vars(value).get(name) for name in code.co_names], seen)
+            parts += [_describe(vars(value)[name]) for name in code.co_names if name in vars(value)]
+    return parts

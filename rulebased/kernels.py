@@ -1,8 +1,9 @@
-"""Loops that run in plain Python on short signals and compiled by Numba on long ones.
+"""Loops that run in plain Python until Numba has compiled them.
 
-Loading compiled code takes about as long as interpreting two minutes of signal, and compiling it as long as several
-hours. So a kernel is interpreted until the signal repays one or the other. Both ways give the same bits as long as
-kernels work on float64 and integers, store no fraction in a whole number, and negate truth values with `not`.
+Compiling takes as long as interpreting several hours of signal, so a kernel that is not in the cache is interpreted
+until the signal repays it. Both ways give the same bits as long as kernels work on float64 and integers, store no
+fraction in a whole number, and negate truth values with `not`. A kernel makes no array or list, and returns only
+numbers: its caller gives it room for the rest.
 """
 
 import functools
@@ -12,25 +13,29 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, Generic, ParamSpec, TypeVar
 
+import numpy as np
+
 from rulebased import kernel_cache
 from rulebased.interpreting import Interpreted
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
-LOAD_AFTER_SAMPLES = 12_000
+# Up to here, compiled code saves too little for anyone to miss it.
+_MISSED_AFTER_SAMPLES = 12_000
 _COMPILE_AFTER_SAMPLES = 1_500_000
+_NUMBERS = {int: "int", np.int64: "int", float: "float", np.float64: "float", bool: "bool", np.bool_: "bool"}
 
 KERNELS: list["Kernel"] = []
-_unregistered: list[Callable[..., Any]] = []
-_loading, _compiling = threading.Event(), threading.Event()
+_subroutines: list[Callable[..., Any]] = []
+_missing, _compiling = threading.Event(), threading.Event()
 _brief = ContextVar("brief", default=False)
 _lock = threading.Lock()
 
 
 def use_compiled() -> None:
     """Compile from now on. Live streams call this first, so that no later chunk waits for the switch."""
-    _loading.set()
+    _missing.set()
     _compiling.set()
 
 
@@ -38,8 +43,8 @@ def expect(samples: float) -> None:
     """Tell how much signal is coming, so that none of it is interpreted in vain."""
     if samples > _COMPILE_AFTER_SAMPLES:
         use_compiled()
-    elif samples > LOAD_AFTER_SAMPLES:
-        _loading.set()
+    elif samples > _MISSED_AFTER_SAMPLES:
+        _missing.set()
 
 
 @contextmanager
@@ -54,12 +59,12 @@ def brief_work() -> Iterator[None]:
 
 def missed_compiled_code() -> bool:
     """Whether this process would have been quicker with a full cache."""
-    return _loading.is_set() and any(each.interpreted_samples and not each.is_cached() for each in KERNELS)
+    return _missing.is_set() and any(each.interpreted_samples and not each.is_cached() for each in KERNELS)
 
 
 def subroutine(function: Callable[P, R]) -> Callable[P, R]:
     """Mark a plain function as callable from inside a kernel."""
-    _unregistered.append(function)
+    _subroutines.append(function)
     return function
 
 
@@ -69,17 +74,20 @@ class Kernel(Generic[P, R]):
     def __init__(self, function: Callable[P, R]) -> None:
         self.function, self.interpreted = function, Interpreted(function)
         self.interpreted_samples = 0
-        self._compiled: Callable[P, R] | None = None
+        self._always_compiled = False
+        # By the types of the arguments.
+        self._linked: dict[tuple[Any, ...], Callable[[tuple[Any, ...]], R]] = {}
         functools.update_wrapper(self, function)
         KERNELS.append(self)
 
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
-        if self._compiled is not None:
-            return self._compiled(*args, **kwargs)
-        if not self.runs_compiled():
+        if not self._always_compiled and not self.runs_compiled():
             self.interpreted_samples += len(args[0])  # type: ignore[arg-type]
             expect(self.interpreted_samples)
-        return (self.compiled() if self.runs_compiled() else self.interpreted)(*args, **kwargs)
+            if not self.runs_compiled():
+                return self.interpreted(*args)
+        types = _types(args)
+        return (self._linked.get(types) or self._link(types, args))(args)
 
     @functools.cached_property
     def _cache_name(self) -> str:
@@ -90,19 +98,36 @@ class Kernel(Generic[P, R]):
 
     def runs_compiled(self) -> bool:
         """Whether the next call would."""
-        wanted = self._compiled is not None or (_compiling.is_set() and not _brief.get())
-        return wanted or (_loading.is_set() and self.is_cached())
+        return self._always_compiled or (_compiling.is_set() and not _brief.get()) or self.is_cached()
 
-    def compiled(self) -> Callable[P, R]:
-        """From now on it runs compiled, however short its input."""
+    def use_compiled(self) -> None:
+        """From now on, however short its input."""
+        self._always_compiled = True
+
+    def _link(self, types: tuple[Any, ...], args: tuple[Any, ...]) -> Callable[[tuple[Any, ...]], R]:
+        from rulebased import linking
+
         with _lock:
-            if self._compiled is None:
-                from rulebased import compiling
+            variant = f"{linking.processor()} {types}"
+            if not (code := kernel_cache.load(self._cache_name).get(variant)):
+                from rulebased.compiling import machine_code
 
-                while _unregistered:
-                    compiling.register(_unregistered.pop())
-                self._compiled = compiling.dispatcher(self.function, self._cache_name)
-            return self._compiled
+                code = machine_code(self.function, args, _subroutines)
+                kernel_cache.save(self._cache_name, variant, code)
+            self._linked[types], self._always_compiled = linking.link(code), True
+        return self._linked[types]
+
+
+def _types(values: tuple[Any, ...]) -> tuple[Any, ...]:
+    """All that machine code takes for granted of arrays, numbers and tuples of them."""
+    return tuple(
+        [
+            (value.dtype, value.ndim, (flags := value.flags).c_contiguous, flags.fnc)
+            if isinstance(value, np.ndarray)
+            else _NUMBERS.get(type(value)) or (getattr(value, "_fields", None), _types(value))
+            for value in values
+        ]
+    )
 
 
 kernel = Kernel

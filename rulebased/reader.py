@@ -61,13 +61,14 @@ class SpanReader:
         state["tempo"], state["context"], state["ease"] = tempo, self.context, 0.8
         self._leak, self._lung = new_leak(tempo, limits.moving_l_per_min), new_mechanics(population)
         self._edges, self._periods = new_edges(), np.zeros(PERIODS, np.int64)
+        self._runs = np.empty((LONGEST_CYCLE, 2), np.int64)
 
     def read(self, pressure: np.ndarray, flow: np.ndarray, marks: np.ndarray, spans: np.ndarray) -> Reading:
         """Read the next spans: rows as in `rulebased.cycles`, with positions that index the signals."""
         points, signs = np.full((len(spans), len(KEY_POINTS)), np.nan), np.zeros(len(spans), SIGNS)
         whole = Reading(points, signs, np.full(len(flow), -1.0), np.zeros(len(flow)))
         traces = Traces(*np.empty((len(Traces._fields), len(flow))))
-        memory = self._state, self._leak, self._lung, self._edges, self._periods
+        memory = self._state, self._leak, self._lung, self._edges, self._periods, self._runs
         _read(flow, pressure, marks, spans, traces, whole, self._limits, self._cuts, *memory)
         judged = slice(spans[0, START], spans[-1, END])
         return whole._replace(effort=whole.effort[judged], muscle_pressure=whole.muscle_pressure[judged])
@@ -88,9 +89,9 @@ def _read(
     lungs: np.ndarray,
     edges: np.ndarray,
     periods: np.ndarray,
+    runs: np.ndarray,
 ) -> None:
     s, leak, lung = states[0], leaks[0], lungs[0]
-    runs = np.empty((LONGEST_CYCLE, 2), np.int64)
     for k in range(len(spans)):
         readable = _enter(s, spans[k], marks)
         start, end, rise, inspiration_end, sign = s["start"], s["end"], s["rise"], s["inspiration_end"], out.signs[k]

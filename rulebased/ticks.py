@@ -54,6 +54,7 @@ _DETRENDED_SHARE = 0.3  # of a slow ripple, that is left without the trend
 # A ripple must be four standard deviations of white noise, which is this many times its median fourth difference.
 _NOISE_MARGIN = 0.7
 _STEP = RATE_HZ // 10
+_FALLING = -1.0
 # Smoothing twice with this weight leaves half of an inflation, but a thirtieth of an oscillation at 5 Hz.
 _SLOW_WEIGHT = 0.06
 # Leak is taken to follow pressure, at the ratio of their means over this long (for newborns): a few breaths.
@@ -67,8 +68,9 @@ class Ticker:
         self._sizes = (ripple_l_per_min, ripple_mbar, _DETRENDED_SHARE * ripple_mbar, _OSCILLATION_MBAR)
         self._quick = _QUICK_SAMPLES[population]
         self._leak_weight = TICK_S / (_LEAK_MEMORY_S * TEMPO[population])
-        self._state = np.zeros(4)
-        self._turning = np.zeros((len(self._sizes), 4))
+        self._state = np.array([0, 0, _FALLING, 0])
+        self._turning = np.array([[_FALLING, 0, 0, 0]] * len(self._sizes))
+        self._series = np.empty((len(self._sizes), TICK // 2))
         self._noise, self._trends = np.array(self._sizes[:2]), np.zeros(2)
         self._smoothed = np.zeros(2)
 
@@ -76,7 +78,8 @@ class Ticker:
         """The ticks of these samples, of which the first is sample `start`. NaN is a missing sample."""
         ticks = empty_ticks(start, len(flow) // TICK)
         _summarise(flow, pressure, self._leak_weight, self._state, ticks)
-        _count_turns(flow, pressure, self._sizes, self._quick, self._noise, self._trends, self._turning, ticks)
+        memory = self._noise, self._trends, self._turning, self._series
+        _count_turns(flow, pressure, self._sizes, self._quick, *memory, ticks)
         _measure_swings(pressure, self._smoothed, ticks)
         return ticks
 
@@ -150,10 +153,11 @@ def _count_turns(
     noise: np.ndarray,
     trends: np.ndarray,
     turning: np.ndarray,
+    series: np.ndarray,
     ticks: np.ndarray,
 ) -> None:
     """Works on the means of pairs of samples, which halves both noise and time."""
-    series, turning, ticks = plain(np.empty((len(sizes), TICK // 2))), plain(turning), plain(ticks)
+    series, turning, ticks = plain(series), plain(turning), plain(ticks)
     first, second = trends
     for k in range(len(ticks)):
         count = 0
@@ -193,7 +197,11 @@ def _track_noise(x: np.ndarray, i: int, median: float) -> float:
 
 @subroutine
 def _follow(value: float, size: float, direction: float, extreme: float) -> tuple[bool, float, float]:
-    """Whether a signal has just come back by `size` from its latest extreme; then its direction and extreme."""
-    if direction > 0:
-        return (True, -1.0, value) if value < extreme - size else (False, 1.0, value if value > extreme else extreme)
-    return (True, 1.0, value) if value > extreme + size else (False, -1.0, value if value < extreme else extreme)
+    """Whether a signal has just come back by `size` from its latest extreme; then its direction and extreme.
+
+    The direction is 1 or -1, and the extreme is multiplied by it.
+    """
+    value *= direction
+    if value < extreme - size:
+        return True, -direction, -value
+    return False, direction, value if value > extreme else extreme

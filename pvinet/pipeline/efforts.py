@@ -47,41 +47,47 @@ class EffortTrack:
 
     def dated(self, spans: np.ndarray, known_at: np.ndarray, origin: int) -> np.ndarray:
         """`Piece.efforts` for the latest `push`, whose logits covered these spans."""
-        return _date_efforts(self._ended, spans, known_at, self._finder.longest_break, origin)
+        efforts = np.empty((len(self._ended), 3), np.int64)
+        _date_efforts(self._ended, spans, known_at, self._finder.longest_break, origin, efforts)
+        return efforts
 
     def kinds_and_delays(self, cycles: np.ndarray, triggered: np.ndarray, shift: int) -> tuple[np.ndarray, np.ndarray]:
         """The kinds and the two delays of the latest `push`'s cycles, counted from `shift`."""
         finder = self._finder
         efforts = np.ascontiguousarray(np.concatenate([self._earlier, self._ended, finder.open]))
-        kinds, delays = _kinds_and_delays(
-            cycles, triggered.copy(), efforts, shift, finder.shortest, finder.longest_break
-        )
+        kinds, delays = np.empty(len(cycles), np.int64), np.empty((len(cycles), 2))
+        lengths = finder.shortest, finder.longest_break
+        _kinds_and_delays(cycles, triggered.copy(), efforts, shift, *lengths, kinds, delays)
         return _KINDS[kinds], delays
 
 
 @kernel
 def _date_efforts(
-    ended: np.ndarray, spans: np.ndarray, known_at: np.ndarray, longest_break: int, origin: int
-) -> np.ndarray:
-    """`Piece.efforts`. An effort becomes known with the span in which it can no longer resume."""
-    starts, ends = ended[:, 0], ended[:, 1]
-    efforts, span = np.empty((len(ended), 3), np.int64), 0
+    ended: np.ndarray, spans: np.ndarray, known_at: np.ndarray, longest_break: int, origin: int, efforts: np.ndarray
+) -> None:
+    """Fill `Piece.efforts`. An effort becomes known with the span in which it can no longer resume."""
+    starts, ends, span = ended[:, 0], ended[:, 1], 0
     for k in range(len(ended)):
         while span < len(spans) - 1 and spans[span, END] <= ends[k] + longest_break:
             span += 1
         efforts[k, 0], efforts[k, 1], efforts[k, 2] = starts[k] + origin, ends[k] + origin, known_at[span]
-    return efforts
 
 
 @kernel
 def _kinds_and_delays(
-    spans: np.ndarray, triggered: np.ndarray, efforts: np.ndarray, shift: int, shortest: int, longest_break: int
-) -> tuple[np.ndarray, np.ndarray]:
+    spans: np.ndarray,
+    triggered: np.ndarray,
+    efforts: np.ndarray,
+    shift: int,
+    shortest: int,
+    longest_break: int,
+    kinds: np.ndarray,
+    delays: np.ndarray,
+) -> None:
     """Each cycle's place in `KINDS`, and its two delays. `shift` turns a position in `spans` into one in `efforts`.
 
     In seconds: from the onset of an inflation's effort to its start, and from that effort's end to its cycling.
     """
-    kinds, delays = np.empty(len(spans), np.int64), np.empty((len(spans), 2))
     onsets, ends, trigger_delay_s, cycling_delay_s = efforts[:, 0], efforts[:, 1], delays[:, 0], delays[:, 1]
     own = 0
     for k in range(len(spans)):
@@ -98,4 +104,3 @@ def _kinds_and_delays(
                 trigger_delay_s[k] = (rise - onsets[own]) / RATE_HZ
             if ends[own] + longest_break < end:
                 cycling_delay_s[k] = (drop - ends[own]) / RATE_HZ
-    return kinds, delays

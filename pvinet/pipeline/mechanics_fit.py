@@ -14,6 +14,7 @@ from rulebased.cycles import DROP, END, START
 from rulebased.interpreting import plain
 from rulebased.kernels import kernel, subroutine
 from rulebased.labels import RATE_HZ
+from rulebased.states import LONGEST_CYCLE
 
 ML_PER_S = 1000 / 60  # in one L/min
 # Kim and others (2019), section 2.3.
@@ -59,9 +60,10 @@ class Setup(NamedTuple):
     expiration: int  # fitted after the inflation's end
 
 
-def new_memory() -> tuple[np.ndarray, np.ndarray]:
-    """The state and the pool that `fit_cycles` carries from call to call."""
-    return np.array([-math.inf, 0, 0, 0]), np.zeros((POOLED_BREATHS, _TERMS * _TERMS))
+def new_memory() -> tuple[np.ndarray, ...]:
+    """The state and the pool that `fit_cycles` carries from call to call, and its room to work in."""
+    room = np.empty(LONGEST_CYCLE), np.empty((LONGEST_CYCLE, _AIRWAY + 1)), np.empty((3, _TERMS * _TERMS))
+    return np.array([-math.inf, 0, 0, 0]), np.zeros((POOLED_BREATHS, _TERMS * _TERMS)), *room
 
 
 @kernel
@@ -74,14 +76,13 @@ def fit_cycles(
     setup: Setup,
     state: np.ndarray,
     pool: np.ndarray,
+    tracheal: np.ndarray,
+    rows: np.ndarray,
+    work: np.ndarray,
     out: np.ndarray,
 ) -> None:
     """Fill the rows of `out` that can be fitted. The signals are equally long, and follow those of the last call."""
-    longest, cycles, pool = 0, plain(cycles), plain(pool)
-    for k in range(len(cycles)):
-        longest = max(longest, cycles[k, END] - cycles[k, START])
-    tracheal, rows = plain(np.empty(longest)), plain(np.empty((longest // setup.block, _AIRWAY + 1)))
-    work = np.empty((3, _TERMS * _TERMS))
+    cycles, pool, rows = plain(cycles), plain(pool), plain(rows)
     seen = 0
     for k in range(len(cycles)):
         start, end, drop = cycles[k, START], cycles[k, END], cycles[k, DROP]

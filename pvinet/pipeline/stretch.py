@@ -95,8 +95,8 @@ class Stretch:
 
         first = local[0, START]
         judged = marks[first : local[-1, END]]
-        effort = findings.effort.copy()
-        artefact = _exclude_unreadable(judged, spans, self._shortest_artefact, effort)
+        effort, artefact = findings.effort.copy(), np.empty(len(spans), bool)
+        _exclude_unreadable(judged, spans, self._shortest_artefact, effort, artefact)
         self._log.add_efforts(self._efforts.push(effort))
         self._log.add_exclusions(judged)
         efforts = self._efforts.dated(spans, known_at, self._origin)
@@ -172,21 +172,19 @@ def _mark_out_of_range(marks: np.ndarray, pressure: np.ndarray, flow: np.ndarray
     """Add these samples to the artefact, in place, and take oscillation out of it."""
     low, high = _PRESSURE_RANGE
     for i in range(len(marks)):
-        if marks[i] & HFOV:
-            marks[i] -= marks[i] & ARTEFACT
-        elif pressure[i] < low or pressure[i] > high or abs(flow[i]) > largest_flow:
-            marks[i] |= ARTEFACT
+        mark, beyond = marks[i], (pressure[i] < low) | (pressure[i] > high) | (abs(flow[i]) > largest_flow)
+        marks[i] = mark - (mark & ARTEFACT) if mark & HFOV else mark | ARTEFACT * beyond
 
 
 @kernel
-def _exclude_unreadable(marks: np.ndarray, spans: np.ndarray, shortest: float, effort: np.ndarray) -> np.ndarray:
-    """Which spans are artefact. Unreadable samples lose their `effort`, which like `marks` begins with the spans."""
-    artefact = np.empty(len(spans), np.bool_)
+def _exclude_unreadable(
+    marks: np.ndarray, spans: np.ndarray, shortest: float, effort: np.ndarray, artefact: np.ndarray
+) -> None:
+    """Note which spans are `artefact`. Unreadable samples lose their `effort`, which like `marks` begins with them."""
     for k in range(len(spans)):
         start, end = spans[k, START] - spans[0, START], spans[k, END] - spans[0, START]
-        unreadable = 0
-        for i in range(start, end):
-            if marks[i] & _EXCLUDED:
-                unreadable, effort[i] = unreadable + 1, -1.0
+        own, logits, unreadable = marks[start:end], effort[start:end], 0
+        for i in range(len(own)):
+            if own[i] & _EXCLUDED:
+                unreadable, logits[i] = unreadable + 1, -1.0
         artefact[k] = unreadable >= shortest or unreadable == end - start
-    return artefact

@@ -20,7 +20,7 @@ from rulebased.records import record
 from training.simulator import simulate
 
 KERNEL = """
-import numpy as np, parts
+import sys, numpy as np, parts
 from rulebased.kernels import kernel, use_compiled
 
 @kernel
@@ -28,9 +28,21 @@ def first(values):
     return parts.scaled(values[0])
 
 use_compiled()
-print(first(np.ones(1)))
+print(first(np.ones(1)), "numba" in sys.modules)
+"""
+WITHOUT_NUMBA = """
+import sys, pvinet
+for detector in ("cnn", "rules"):
+    pvinet.score(sys.argv[1], detector=detector)
+sys.exit("numba" in sys.modules)
 """
 PARTS = "from rulebased.kernels import subroutine\nBY = {}\n@subroutine\ndef scaled(value):\n    return BY * value\n"
+
+
+def compiled(function):
+    kernel = kernels.kernel(function)
+    kernel.use_compiled()
+    return kernel
 
 
 def test_a_kernel_gets_plain_numbers_and_changes_its_arrays():
@@ -65,26 +77,26 @@ def test_every_kernel_is_interpreted_on_plain_numbers_to_the_same_bits(detector,
     patient = simulate(3, 90, cohort)
     recording = pvinet.Recording.from_arrays(patient.pressure, patient.flow)
     kernels.use_compiled()
-    compiled = pvinet.score(recording, detector=detector)
+    by_numba = pvinet.score(recording, detector=detector)
     monkeypatch.setattr(kernels.Kernel, "__call__", lambda kernel, *args: kernel.interpreted(*args))
     interpreted = pvinet.score(recording, detector=detector)
-    # The trends sort arrays. They take one step a tick, so NumPy's scalars cost them little.
+    # The trends fill whole rows. They take one step a tick, so NumPy's scalars cost them little.
     quick = [each for each in kernels.KERNELS if each.__module__ != "pvinet.pipeline.alarms.trends"]
     assert {each.__name__: each.interpreted.failure for each in quick if each.interpreted.failure} == {}
     for name in ("breaths", "events", "alarms"):
-        assert getattr(interpreted, name).equals(getattr(compiled, name)), name
+        assert getattr(interpreted, name).equals(getattr(by_numba, name)), name
 
 
-def test_the_cache_is_used_and_follows_a_constant_in_another_file(tmp_path):
+def test_the_cache_is_used_without_numba_and_follows_a_constant_in_another_file(tmp_path):
     def run(by):
         (tmp_path / "parts.py").write_text(PARTS.format(by))
         variables = {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": os.pathsep.join(sys.path)}
         command = [sys.executable, "-B", tmp_path / "main.py"]
         done = subprocess.run(command, env=os.environ | variables, capture_output=True, text=True, check=True)
-        return float(done.stdout), "Compiling" in done.stderr
+        return *done.stdout.split(), "Compiling" in done.stderr
 
     (tmp_path / "main.py").write_text(KERNEL)
-    assert [run(2), run(3), run(2)] == [(2, True), (3, True), (2, False)]
+    assert [run(2), run(3), run(2)] == [("2.0", "True", True), ("3.0", "True", True), ("2.0", "False", False)]
 
 
 def test_without_a_place_for_the_cache_kernels_still_compile(tmp_path, monkeypatch):
@@ -93,7 +105,7 @@ def test_without_a_place_for_the_cache_kernels_still_compile(tmp_path, monkeypat
     assert kernel_cache.folder.__wrapped__() == tmp_path / "own"
     monkeypatch.setattr(kernel_cache, "folder", lambda: None)
     monkeypatch.setattr(kernels, "KERNELS", [])
-    assert kernels.kernel(lambda values: len(values)).compiled()(np.ones(2)) == 2
+    assert compiled(lambda values: len(values))(np.ones(2)) == 2
 
 
 def test_a_damaged_cache_is_made_again(tmp_path, monkeypatch):
@@ -103,17 +115,37 @@ def test_a_damaged_cache_is_made_again(tmp_path, monkeypatch):
     def length(values):
         return len(values)
 
-    for damaged in ("*.nbc", "*.nbi", "none"):
-        assert kernels.kernel(length).compiled()(np.ones(2)) == 2
-        assert len([*tmp_path.glob("*.nb?")]) == 2
-        for path in tmp_path.glob(damaged):
-            path.write_bytes(path.read_bytes()[:30])
+    for damage in (lambda whole: whole[:30], lambda whole: whole[:500] + bytes(len(whole) - 500), bytes):
+        assert compiled(length)(np.ones(2)) == 2
+        (path,) = tmp_path.iterdir()
+        assert len(kernel_cache.load(path.name)) == 1
+        path.write_bytes(damage(path.read_bytes()))
 
 
-def test_filling_the_cache_leaves_no_kernel_out():
+def test_machine_code_is_never_run_on_other_types_than_its_own(monkeypatch):
+    monkeypatch.setattr(kernels, "KERNELS", [])
+    corner = compiled(lambda table, places: table[1, 0] + places[0])
+    table = np.arange(12.0).reshape(3, 4)
+    for each, number in [(table, 1), (table, 0.5), (table.T, 1), (table[:, 1::2], 1), (table.astype(np.int64), 1)]:
+        assert corner(each, (number,)) == each[1, 0] + number
+
+
+def test_filling_the_cache_leaves_no_kernel_out(tmp_path):
     """One that is left out would start the compiler after every command."""
     precompile.fill_cache()
     assert [each.__name__ for each in kernels.KERNELS if not each.is_cached()] == []
+    # Nor may one need more of Numba than `linking` provides, or meet types that the example does not have.
+    patient, path = simulate(3, 400, "adult"), tmp_path / "adult.csv"
+    signals = np.column_stack([np.arange(len(patient.flow)) / 100, patient.pressure, patient.flow])
+    np.savetxt(
+        path,
+        np.delete(signals, range(9000, 9500), 0),
+        "%.2f",
+        ",",
+        header="Time (s),Paw (mbar),Flow (L/min)",
+        comments="",
+    )
+    subprocess.run([sys.executable, "-c", WITHOUT_NUMBA, path], check=True)
 
 
 def test_the_background_compiler_starts_only_when_missed_and_yields_to_another(tmp_path, monkeypatch):
@@ -124,7 +156,7 @@ def test_the_background_compiler_starts_only_when_missed_and_yields_to_another(t
     monkeypatch.delenv(precompile.SWITCH)
     with try_lock(tmp_path / "kernels" / "compiling.lock"):
         assert precompile.compile_in_background().wait() == 0
-    assert not [*tmp_path.rglob("*.nbi")]
+    assert not [*tmp_path.rglob("*.kernel")]
     kernels.KERNELS[0].is_cached = lambda: True
     assert precompile.compile_in_background() is precompile.compile_in_background(for_workers=True) is None
 

@@ -41,7 +41,7 @@ def is_read_in_bulk(rows: float, samples: float) -> bool:
     """Whether a file is read sooner by the compiled scanner. This also tells the other kernels what is coming."""
     expect(samples)
     if rows > _MOST_ROWS_IN_PYTHON:
-        scan.compiled()
+        scan.use_compiled()
     return scan.runs_compiled()
 
 

@@ -33,7 +33,8 @@ class Baseline(NamedTuple):
     filling: np.ndarray  # the sums of the next spell
     filed: np.ndarray  # the number of spells so far
     known: np.ndarray  # `ROWS` by `MEASURES`
-    scratch: np.ndarray
+    values: np.ndarray  # a row for each measure: those of the spells in rising order, then NaN
+    steps: np.ndarray  # the same for its changes
     fewest: int
 
 
@@ -41,14 +42,15 @@ def new_baseline(shortest_s: float, memory_s: float, known: np.ndarray) -> Basel
     """An empty baseline that keeps what it knows in `known`."""
     fewest = math.ceil(shortest_s / SPELL_S)
     kept = max(round(memory_s / SPELL_S), 2 * fewest)
-    return Baseline(np.zeros((kept, MEASURES)), np.zeros(COLUMNS), np.zeros(1, np.int64), known, np.zeros(kept), fewest)
+    spells, (values, steps) = np.full((kept, MEASURES), np.nan), np.full((2, MEASURES, kept + 1), np.nan)
+    return Baseline(spells, np.zeros(COLUMNS), np.zeros(1, np.int64), known, values, steps, fewest)
 
 
 @subroutine
 def forget(baseline: Baseline) -> None:
     baseline.filed[0] = 0
     baseline.filling[:] = 0
-    baseline.known[:] = math.nan
+    baseline.known[:] = baseline.spells[:] = baseline.values[:] = baseline.steps[:] = math.nan
 
 
 @subroutine
@@ -59,18 +61,58 @@ def learn(block: np.ndarray, baseline: Baseline) -> None:
     # A tick or two of a spell may have been unreadable.
     if filling[TICKS] * TICK_S < 0.9 * SPELL_S:
         return
-    measure(filling, spells[baseline.filed[0] % len(spells)])
+    filed, kept = baseline.filed[0], len(spells)
+    spell, later, earlier = spells[filed % kept], (filed + _SPELLS_A_STEP) % kept, (filed - _SPELLS_A_STEP) % kept
+    has_steps = kept > _SPELLS_A_STEP
+    for which in range(MEASURES):
+        _remove(spell[which], baseline.values[which])
+        _remove(abs(spells[later, which] - spell[which]) if has_steps else math.nan, baseline.steps[which])
+    measure(filling, spell)
     filling[:] = 0
     baseline.filed[0] += 1
-    if baseline.filed[0] >= baseline.fewest:
-        for which in range(MEASURES):
-            _summarise(which, baseline)
+    for which in range(MEASURES):
+        count = _insert(spell[which], baseline.values[which])
+        steps = _insert(abs(spell[which] - spells[earlier, which]) if has_steps else math.nan, baseline.steps[which])
+        if baseline.filed[0] >= baseline.fewest:
+            _summarise(which, count, steps, baseline)
 
 
 @subroutine
-def _summarise(which: int, baseline: Baseline) -> None:
-    known, ranked = baseline.known, baseline.scratch
-    n = _rank(which, 0, baseline)
+def _remove(value: float, ranked: np.ndarray) -> None:
+    if not math.isnan(value):
+        for rank in range(_rank(value, ranked), len(ranked) - 1):
+            ranked[rank] = ranked[rank + 1]
+
+
+@subroutine
+def _insert(value: float, ranked: np.ndarray) -> int:
+    """Returns how many values there are now."""
+    count = _rank(math.nan, ranked)
+    if math.isnan(value):
+        return count
+    place = _rank(value, ranked)
+    for rank in range(count, place, -1):
+        ranked[rank] = ranked[rank - 1]
+    ranked[place] = value
+    return count + 1
+
+
+@subroutine
+def _rank(value: float, ranked: np.ndarray) -> int:
+    """How many of the ranked values are lower. All are lower than NaN."""
+    low, high = 0, len(ranked)
+    while low < high:
+        middle = (low + high) // 2
+        if ranked[middle] >= value or math.isnan(ranked[middle]):
+            high = middle
+        else:
+            low = middle + 1
+    return low
+
+
+@subroutine
+def _summarise(which: int, n: int, steps: int, baseline: Baseline) -> None:
+    known, ranked = baseline.known, baseline.values[which]
     if 2 * n < baseline.fewest:
         known[:, which] = math.nan
         return
@@ -79,19 +121,4 @@ def _summarise(which: int, baseline: Baseline) -> None:
         total += ranked[rank]
     known[USUAL, which] = total / (n - 2 * (n // 3))
     known[LOWEST, which], known[HIGHEST, which] = ranked[n // 10], ranked[n - 1 - n // 10]
-    steps = _rank(which, _SPELLS_A_STEP, baseline)
-    known[STEP, which] = (1 + _SHORT_RECORD / n) * ranked[3 * (steps - 1) // 4] if steps else 0.0
-
-
-@subroutine
-def _rank(which: int, apart: int, baseline: Baseline) -> int:
-    """Sort a measure's values into the scratch array, or its changes between spells so far apart. Returns how many."""
-    spells, ranked, count, n = baseline.spells, baseline.scratch, baseline.filed[0], 0
-    for at in range(max(count - len(spells), 0) + apart, count):
-        value = spells[at % len(spells), which]
-        if apart:
-            value = abs(value - spells[(at - apart) % len(spells), which])
-        if not math.isnan(value):
-            ranked[n], n = value, n + 1
-    ranked[:n].sort()
-    return n
+    known[STEP, which] = (1 + _SHORT_RECORD / n) * baseline.steps[which, 3 * (steps - 1) // 4] if steps else 0.0

@@ -82,7 +82,9 @@ class Machine:
 
         `innocent` has, per tick, a bit for each alarm that is itself more consequence than cause, and explains nothing.
         """
-        return _run(evidence, end_s, innocent, self._wait_s, self._clear_s, self._recurring_s, self._states)
+        changes = np.empty((evidence.size, 4))
+        count = _run(evidence, end_s, innocent, self._wait_s, self._clear_s, self._recurring_s, self._states, changes)
+        return [(int(k), int(alarm), int(change), start_s) for k, alarm, change, start_s in changes[:count].tolist()]
 
     def reset(self, alarm: int) -> None:
         self._states["stage"][alarm] = QUIET
@@ -97,8 +99,9 @@ def _run(
     clear_s: np.ndarray,
     recurring_s: np.ndarray,
     states: np.ndarray,
-) -> list[tuple[int, int, int, float]]:
-    changes = []
+    changes: np.ndarray,
+) -> int:
+    count = 0
     for k in range(len(evidence)):
         now_s = end_s[k]
         for alarm in range(COUNT):
@@ -109,7 +112,7 @@ def _run(
                 state["absent_s"] = 0.0 if held_s > 0 else state["absent_s"] + TICK_S * (held_s == ABSENT)
                 if state["absent_s"] >= state["clear_s"]:
                     state["stage"], state["ended_s"] = QUIET, now_s
-                    changes.append((k, alarm, ENDED, state["start_s"]))
+                    count = _note(changes, count, k, alarm, ENDED, state["start_s"])
             elif held_s == ABSENT:
                 state["stage"] = QUIET
             elif held_s > 0:
@@ -124,8 +127,14 @@ def _run(
                         states[APNOEA]["stage"] = QUIET
                     again = recurring_s[alarm] > max(state["start_s"] - state["ended_s"], clear_s[alarm])
                     state["clear_s"] = recurring_s[alarm] if again else clear_s[alarm]
-                    changes.append((k, alarm, RECURRED if again else RAISED, state["start_s"]))
-    return changes
+                    count = _note(changes, count, k, alarm, RECURRED if again else RAISED, state["start_s"])
+    return count
+
+
+@subroutine
+def _note(changes: np.ndarray, count: int, tick: int, alarm: int, change: int, start_s: float) -> int:
+    changes[count, 0], changes[count, 1], changes[count, 2], changes[count, 3] = tick, alarm, change, start_s
+    return count + 1
 
 
 @subroutine

@@ -92,10 +92,15 @@ def _add_breaths(known_at: np.ndarray, rows: np.ndarray, first: int, tallies: np
             tick[RESISTANCE] += math.log(max(rows[_RESISTANCE, k], _LEAST_RESISTANCE))
 
 
-@kernel
 def prevailing_marks(marks: np.ndarray) -> np.ndarray:
     """For each whole tick, the marks of exclusions and conditions that most of its samples have."""
     prevailing = np.zeros(len(marks) // TICK, np.int64)
+    _count_marks(marks, prevailing)
+    return prevailing
+
+
+@kernel
+def _count_marks(marks: np.ndarray, prevailing: np.ndarray) -> None:
     for k in range(len(prevailing)):
         seen = 0
         for i in range(k * TICK, (k + 1) * TICK):
@@ -106,4 +111,3 @@ def prevailing_marks(marks: np.ndarray) -> np.ndarray:
                 for i in range(k * TICK, (k + 1) * TICK):
                     count += 1 if marks[i] & mark else 0
                 prevailing[k] |= mark if 2 * count > TICK else 0
-    return prevailing

@@ -116,7 +116,6 @@ class Trends:
         return readings, latest[0], latest[1]
 
 
-@subroutine
 def known_of(trend: int, reading: np.ndarray) -> np.ndarray:
     """The rows of a reading that hold the baseline of a trend."""
     first = _INTERACTIONS if trend == SURGE else _VENTILATION
@@ -256,7 +255,8 @@ def _settle(trend: int, limits: _Limits, memory: _Memory) -> None:
 
 @subroutine
 def _weigh(trend: int, limits: _Limits, memory: _Memory) -> float:
-    known, whole, thirds, sums = known_of(trend, memory.reading), memory.reading[trend], memory.thirds, memory.sums
+    known = (memory.interactions if trend == SURGE else memory.ventilation).known
+    whole, thirds, sums = memory.reading[trend], memory.thirds, memory.sums
     if trend != LEAK and math.isnan(known[USUAL, q.VOLUME]):
         return ABSENT
     level, third_ticks = limits.levels[trend], limits.third_blocks[trend] * limits.block_ticks
@@ -270,7 +270,7 @@ def _weigh(trend: int, limits: _Limits, memory: _Memory) -> float:
     # The network can tell a leak from suction, which otherwise takes the last third to rule out.
     if trend == LEAK and shown == 2 and 2 * sums[1, q.LEAK_MARKS] > sums[1, TICKS]:
         shown = 3
-    if shown == 3 and _change(trend, whole, known) >= level[0] and _deserves_alarm(trend, limits, memory):
+    if shown == 3 and _change(trend, whole, known) >= level[0] and _deserves_alarm(trend, known, limits, memory):
         return float(3 * third_ticks * TICK_S)
     return DOUBTFUL if _change(trend, thirds[0], known) >= level[1] else ABSENT
 
@@ -287,9 +287,9 @@ def _change(trend: int, now: np.ndarray, known: np.ndarray) -> float:
 
 
 @subroutine
-def _deserves_alarm(trend: int, limits: _Limits, memory: _Memory) -> bool:
+def _deserves_alarm(trend: int, known: np.ndarray, limits: _Limits, memory: _Memory) -> bool:
     """Whether a change that is large and sustained is also more than this patient's own breathing does."""
-    state, known, now = memory.state[0], known_of(trend, memory.reading), memory.reading[trend]
+    state, now = memory.state[0], memory.reading[trend]
     if trend == LEAK:
         grown = causes.has_leak_grown(memory.thirds[0], known) and causes.has_leak_grown(memory.thirds[1], known)
         if memory.shown[LEAK] or grown:

@@ -94,21 +94,34 @@ def _is_inward(steps: np.ndarray, step: int) -> bool:
     return own > steps[step, first + 3] and own > steps[step, first + 2] and own > steps[step, first + 1]
 
 
-@kernel
 def pool(frames: np.ndarray, opening: np.ndarray, first: np.ndarray, last: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Per span and head, the highest logit in frames `first` to `last`, and the frames that bound its evidence.
 
     A late trigger shows at the very start of its cycle, so it is looked for from the `opening` frame on.
     """
-    frames, highest = plain(frames), plain(np.empty((len(first), frames.shape[1])))
-    evidence = plain(np.empty((len(first), frames.shape[1], 2), np.int64))
+    highest, evidence = np.empty((len(first), frames.shape[1])), np.empty((len(first), frames.shape[1], 2), np.int64)
+    _pool(frames, opening, first, last, highest, evidence)
+    return highest, evidence
+
+
+@kernel
+def _pool(
+    frames: np.ndarray,
+    opening: np.ndarray,
+    first: np.ndarray,
+    last: np.ndarray,
+    highest: np.ndarray,
+    evidence: np.ndarray,
+) -> None:
+    frames, highest, evidence = plain(frames), plain(highest), plain(evidence)
     for k in range(len(first)):
         for head in range(frames.shape[1]):
             peak = opening[k] if head == _LATE_TRIGGER else first[k]
+            top = frames[peak, head]
             for frame in range(peak + 1, last[k]):
-                if frames[frame, head] > frames[peak, head]:
-                    peak = frame
-            highest[k, head] = frames[peak, head]
+                if frames[frame, head] > top:
+                    peak, top = frame, frames[frame, head]
+            highest[k, head] = top
             level = min(highest[k, head] - _EVIDENCE_MARGIN, 0.0)
             start, end = peak, peak + 1
             while start > first[k] and float(frames[start - 1, head]) > level:
@@ -116,18 +129,24 @@ def pool(frames: np.ndarray, opening: np.ndarray, first: np.ndarray, last: np.nd
             while end < last[k] and float(frames[end, head]) > level:
                 end += 1
             evidence[k, head, 0], evidence[k, head, 1] = start, end
-    return highest, evidence
 
 
-@kernel
 def key_points(flow: np.ndarray, steps: np.ndarray, spans: np.ndarray, shift: int) -> tuple[np.ndarray, np.ndarray]:
     """Key points per span, and its highest inflation logit.
 
     Sample `i` has the logits of step `i + shift`.
     The network places the boundaries of phases and pressure states. Peak flows are read from the flow itself.
     """
-    points = np.full((len(spans), len(KEY_POINTS)), np.nan)
-    surest, steps, spans = plain(np.full(len(spans), -50.0)), plain(steps), plain(spans)
+    points, surest = np.full((len(spans), len(KEY_POINTS)), np.nan), np.full(len(spans), -50.0)
+    _place(flow, steps, spans, shift, points, surest)
+    return points, surest
+
+
+@kernel
+def _place(
+    flow: np.ndarray, steps: np.ndarray, spans: np.ndarray, shift: int, points: np.ndarray, surest: np.ndarray
+) -> None:
+    steps, spans = plain(steps), plain(spans)
     for k in range(len(spans)):
         start, end, rise, drop = spans[k, START], spans[k, END], spans[k, RISE], spans[k, DROP]
         if spans[k, INSPIRATION_END] < 0:
@@ -148,7 +167,6 @@ def key_points(flow: np.ndarray, steps: np.ndarray, spans: np.ndarray, shift: in
             points[k, 10], points[k, 11] = drop, _boundary(steps, drop, end, _PRESSURE_RISE + 2, 1, shift)
             for i in range(rise, drop):
                 surest[k] = max(surest[k], float(steps[i + shift, _INFLATION]))
-    return points, surest
 
 
 @subroutine
@@ -174,9 +192,11 @@ def _plateau(flow: np.ndarray, start: int, end: int, sign: float) -> tuple[int, 
         return start, end
     peak = -math.inf
     for i in range(start + 1, end - 1):
-        peak = max(peak, sign * (flow[i - 1] + 2 * flow[i] + flow[i + 1]))
-    first, last = -1, start
-    for i in range(start + 1, end - 1):
-        if sign * (flow[i - 1] + 2 * flow[i] + flow[i + 1]) >= min(PEAK_SHARE * peak, peak):
-            first, last = i if first < 0 else first, i + 1
-    return first, last
+        height = sign * (flow[i - 1] + 2 * flow[i] + flow[i + 1])
+        peak = height if height > peak else peak
+    first, last, near = start + 1, end - 2, min(PEAK_SHARE * peak, peak)
+    while sign * (flow[first - 1] + 2 * flow[first] + flow[first + 1]) < near:
+        first += 1
+    while sign * (flow[last - 1] + 2 * flow[last] + flow[last + 1]) < near:
+        last -= 1
+    return first, last + 1

@@ -9,10 +9,11 @@ import os
 import re
 import subprocess
 import sys
+import threading
 import time
 import urllib.request
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -51,7 +52,11 @@ def run(settings: Settings) -> Section:
     rows = "".join(f"{pressure:.2f},{flow:.2f}\n" for pressure, flow in samples).encode()
     header = b"pressure [mbar],flow [L/min]\n"
     short, long = settings.scratch / "short.csv.gz", settings.scratch / "long.csv.gz"
-    short.write_bytes(gzip.compress(header + b"".join(rows.splitlines(keepends=True)[: 180 * RATE_HZ])))
+    lines = rows.splitlines(keepends=True)
+    short.write_bytes(gzip.compress(header + b"".join(lines[: 180 * RATE_HZ])))
+    logs = [settings.scratch / f"log_{i}.csv" for i in range(beds)]
+    for path in logs:
+        path.write_bytes(header)
     long.write_bytes(gzip.compress(header) + gzip.compress(rows, 1) * rounds)
     np.save(
         settings.scratch / "signals.npy", [infant.pressure[: _CHUNKS_S * RATE_HZ], infant.flow[: _CHUNKS_S * RATE_HZ]]
@@ -62,7 +67,8 @@ def run(settings: Settings) -> Section:
     chunks = _run_pinned("training.benchmark.live_chunks", str(settings.scratch / "signals.npy"), settings.model or "")
     metrics = {
         **json.loads(chunks),
-        **_ward([short] * beds, settings, watched_s),
+        **_ward("ward", [*[short] * beds, "--speed", 1], settings, watched_s, nullcontext()),
+        **_ward("live_ward", [*logs, "--follow"], settings, watched_s, _loggers(logs, lines)),
         **_one_bed(short, settings, watched_s / 10),
         **_long_replay(long, settings, signal_s * rounds),
     }
@@ -103,14 +109,36 @@ def _run_pinned(*arguments: str) -> str:
 
 
 @contextmanager
-def _monitor(sources: list[Path], settings: Settings, speed: int, name: str) -> Iterator[tuple[psutil.Popen, str]]:
+def _monitor(name: str, arguments: list[Any], settings: Settings) -> Iterator[tuple[psutil.Popen, str]]:
     """A monitor that serves its page and saves its tables, and its address."""
-    flags = ["--speed", str(speed), "--port", "0", "--out", str(settings.scratch / name), *_flags(settings)]
-    with _pinned("pvinet", "monitor", *map(str, sources), *flags) as process:
+    flags = ["--port", "0", "--out", str(settings.scratch / name), *_flags(settings)]
+    with _pinned("pvinet", "monitor", *map(str, arguments), *flags) as process:
         found = next(filter(None, (re.search(r"http://\S+/", line) for line in process.stdout)), None)
         if found is None:
             raise PvinetError("The monitor did not start. See its message above.")
         yield process, f"{found[0]}api/beds"
+
+
+@contextmanager
+def _loggers(paths: list[Path], lines: list[bytes]) -> Iterator[None]:
+    """Meanwhile, the lines are added to every file in real time, a tenth of a second at once."""
+    stop, began, step = threading.Event(), time.monotonic(), RATE_HZ // 10
+
+    def write() -> None:
+        with ExitStack() as stack:
+            files = [stack.enter_context(path.open("ab", buffering=0)) for path in paths]
+            for at in range(0, len(lines), step):
+                if stop.wait(began + at / RATE_HZ - time.monotonic()):
+                    return
+                for file in files:
+                    file.write(b"".join(lines[at : at + step]))
+
+    (writer := threading.Thread(target=write)).start()
+    try:
+        yield
+    finally:
+        stop.set()
+        writer.join()
 
 
 def _get(address: str) -> Any:
@@ -126,9 +154,11 @@ def _resident_mb(process: psutil.Popen) -> float:
     return float(process.memory_info().rss / 1e6)
 
 
-def _ward(recordings: list[Path], settings: Settings, watched_s: float) -> dict[str, float]:
+def _ward(
+    name: str, arguments: list[Any], settings: Settings, watched_s: float, loggers: AbstractContextManager[None]
+) -> dict[str, float]:
     """A full ward in real time, with its overview open. Lag is how far a bed falls behind its own best pace."""
-    with _monitor(recordings, settings, 1, "ward") as (process, address):
+    with _monitor(name, arguments, settings) as (process, address), loggers:
         while min(bed["position_s"] for bed in _get(address)["beds"]) < 1:
             time.sleep(0.2)
         positions_s: list[list[float]] = []
@@ -139,17 +169,17 @@ def _ward(recordings: list[Path], settings: Settings, watched_s: float) -> dict[
             used_s.append(sum(process.cpu_times()[:2]))
             time.sleep(0.35)
         return {
-            "ward_beds": len(recordings),
+            f"{name}_beds": len(positions_s[0]),
             # Per second of signal, so that a ward which falls behind does not look cheap.
-            "ward_core_percent": float(100 * np.ptp(used_s) / np.ptp(np.mean(positions_s, axis=1))),
-            "ward_lag_s": float(np.ptp(np.subtract(clock_s, positions_s), axis=0).max()),
-            "ward_mb": _resident_mb(process),
+            f"{name}_core_percent": float(100 * np.ptp(used_s) / np.ptp(np.mean(positions_s, axis=1))),
+            f"{name}_lag_s": float(np.ptp(np.subtract(clock_s, positions_s), axis=0).max()),
+            f"{name}_mb": _resident_mb(process),
         }
 
 
 def _one_bed(recording: Path, settings: Settings, watched_s: float) -> dict[str, float]:
     """The highest resident memory of one bed in real time, asked for all that its page asks for."""
-    with _monitor([recording], settings, 1, "bed") as (process, address):
+    with _monitor("bed", [recording, "--speed", 1], settings) as (process, address):
         began, resident_mb = time.monotonic(), list[float]()
         while not resident_mb or time.monotonic() < began + watched_s:
             name = _get(address)["beds"][0]["name"]
@@ -163,7 +193,7 @@ def _one_bed(recording: Path, settings: Settings, watched_s: float) -> dict[str,
 def _long_replay(recording: Path, settings: Settings, duration_s: float) -> dict[str, float]:
     """Resident memory through a replay at full speed: the medians of its first and last seventh, and its peak."""
     positions_s, resident_mb = [], []
-    with _monitor([recording], settings, 0, "long") as (process, address):
+    with _monitor("long", [recording, "--speed", 0], settings) as (process, address):
         while True:
             (bed,) = _get(address)["beds"]
             positions_s.append(bed["position_s"])
@@ -181,9 +211,19 @@ def _long_replay(recording: Path, settings: Settings, duration_s: float) -> dict
     }
 
 
+def _ward_target(m: dict[str, float], name: str, what: str) -> Target:
+    beds, percent, lag_s, mb = (m[f"{name}_{figure}"] for figure in ("beds", "core_percent", "lag_s", "mb"))
+    return Target(
+        f"{beds:.0f} {what} on one core: processor time over real time",
+        f"{_TARGET_WARD:g} or less, and no bed stale",
+        f"{percent / 100:.2f}, at most {lag_s:.2f} s behind, {mb:.0f} MB",
+        percent / 100 <= _TARGET_WARD and lag_s < _LONGEST_LAG_S,
+    )
+
+
 def _describe(m: dict[str, float], signal_s: float, watched_s: float) -> str:
     growth_mb = m["replay_last_mb"] - m["replay_first_mb"]
-    chunk, ward = m["chunk_p99_ms"] / _CHUNK_MS, m["ward_core_percent"] / 100
+    chunk = m["chunk_p99_ms"] / _CHUNK_MS
     targets = [
         Target(
             "A chunk's time over its duration, 99th percentile",
@@ -192,12 +232,8 @@ def _describe(m: dict[str, float], signal_s: float, watched_s: float) -> str:
             f"median {m['chunk_median_ms']:.2f}, longest {m['chunk_longest_ms']:.1f})",
             chunk <= _TARGET_CHUNK,
         ),
-        Target(
-            f"{m['ward_beds']:.0f} beds on one core: processor time over real time",
-            f"{_TARGET_WARD:g} or less, and no bed stale",
-            f"{ward:.2f}, at most {m['ward_lag_s']:.2f} s behind, {m['ward_mb']:.0f} MB",
-            ward <= _TARGET_WARD and m["ward_lag_s"] < _LONGEST_LAG_S,
-        ),
+        _ward_target(m, "ward", "replayed beds"),
+        _ward_target(m, "live_ward", "beds with growing files"),
         Target("Memory for one bed", f"{_TARGET_MB} MB", f"{m['bed_mb']:.0f} MB", m["bed_mb"] <= _TARGET_MB),
         Target(
             f"Memory over {m['replay_days']:.2g} replayed days",
@@ -211,10 +247,10 @@ def _describe(m: dict[str, float], signal_s: float, watched_s: float) -> str:
     return (
         f"{targets_table(targets)}\n\n"
         f"The signal is {signal_s / 60:.0f} minutes of a simulated infant with faults, and each process is {core}. "
-        "The baseline of both ratios is real time: the duration of the signal that was scored. "
+        "The baseline of the ratios is real time: the duration of the signal that was scored. "
         f"A chunk of {_CHUNK_MS} ms is timed by the wall clock from samples to finished rows and alarms, "
         f"{m['chunks']:,.0f} times. The other rows are the real `pvinet monitor`, which saves its tables and answers "
-        f"what an open page asks; memory is its resident set. The ward is watched for {watched_s:g} s, and a bed is "
-        f"stale when it is {_LONGEST_LAG_S:g} s behind. These beds replay files: one with a live source also parses "
-        "text and keeps a journal, which costs more. The long replay repeats the signal at full speed."
+        f"what an open page asks; memory is its resident set. A ward is watched for {watched_s:g} s, and a bed is "
+        f"stale when it is {_LONGEST_LAG_S:g} s behind. Another process adds to the growing files ten times a second, "
+        "and their beds also parse text and keep a journal. The long replay repeats the signal at full speed."
     )

@@ -5,7 +5,6 @@ import gc
 import mmap
 import sys
 from contextlib import suppress
-from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +23,6 @@ _FILES = 4096
 
 def warm_up(scorer: Scorer) -> None:
     """Take a few breaths through every step, in chunks both small and large."""
-    _import_numba_without_scipy()
     use_compiled()
     decoder, pipeline = TextDecoder(ReadOptions(), strict=False, in_bulk=True), Pipeline(scorer)
     signals = []
@@ -60,17 +58,8 @@ def allow_many_files() -> None:
             resource.setrlimit(resource.RLIMIT_NOFILE, (min(_FILES, most) if most >= 0 else _FILES, most))
 
 
-def _import_numba_without_scipy() -> None:
-    """Numba loads SciPy's linear algebra only to see whether it is there. No kernel needs it, and it takes 20 MB."""
-    if "scipy.linalg" not in sys.modules:
-        sys.modules["scipy.linalg"] = None  # type: ignore[assignment]
-        with suppress(ImportError):
-            import_module("numba.np.arraymath")
-        del sys.modules["scipy.linalg"]
-
-
 def _release_compiler() -> None:
-    """Give back the 50 MB of LLVM's own code, which has done its work. If it is called again, it is read again."""
+    """Give back the 30 MB of LLVM's own code, which has done its work. If it is called again, it is read again."""
     if sys.platform != "linux":
         return
     with suppress(OSError):

@@ -3,10 +3,10 @@
 import math
 import os
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, ParamSpec, Protocol
 
 import numpy as np
 
@@ -18,9 +18,12 @@ from pvinet.pipeline.scorer import Scorer
 from pvinet.pipeline.streaming import Pipeline
 from pvinet.pipeline.stretch import Stretch
 from pvinet.pipeline.summary import Totals
+from pvinet.pipeline.tabulating import Step
 from pvinet.recording import Chunk, Recording
 from pvinet.tables import Scored, Table
 from rulebased.labels import RATE_HZ
+
+P = ParamSpec("P")
 
 DEFAULT_THREADS = min(os.cpu_count() or 1, 2)
 # This long after a period's end, all of its rows are final.
@@ -41,7 +44,7 @@ class Edits(Protocol):
 def score_in_memory(recording: Recording, options: ScoreOptions, edits: Edits | None = None) -> Scored:
     """All rows at once, as frames."""
     pieces: list[dict[str, Table]] = []
-    summary = _run(recording, Scorer(options, DEFAULT_THREADS), pieces.append, edits)
+    summary = _run(recording, Scorer(options, DEFAULT_THREADS), pieces.append, edits, lambda share: None)
     frames = (tables.to_frame(tables.concatenate([piece[name] for piece in pieces])) for name in tables.NAMES)
     return Scored(*frames, summary=summary, recording=recording)  # type: ignore[misc]
 
@@ -63,9 +66,8 @@ def score_to_folder(
         def write(rows: dict[str, Table]) -> None:
             for name, file in files.items():
                 file.write((b"" if file.tell() else tables.csv_header(rows[name])) + tables.csv_rows(rows[name]))
-            on_progress(recording.progress)
 
-        summary = _run(recording, scorer, write, edits)
+        summary = _run(recording, scorer, write, edits, on_progress)
     (folder / SUMMARY_FILE).write_text(summary_text(summary), encoding="utf-8")
     return summary
 
@@ -78,14 +80,25 @@ def muscle_pressure(pressure: np.ndarray, flow: np.ndarray, scorer: Scorer, popu
 
 
 def _run(
-    recording: Recording, scorer: Scorer, take: Callable[[dict[str, Table]], None], edits: Edits | None
+    recording: Recording,
+    scorer: Scorer,
+    take: Callable[[dict[str, Table]], None],
+    edits: Edits | None,
+    on_progress: Callable[[float], None],
 ) -> dict[str, Any]:
     period = edits.period if edits else None
     pipeline, totals = Pipeline(scorer, recording.start_time, period), Totals(scorer.labels)
-    for found, last in _rows(recording, pipeline, period.end_s + _SETTLED_S if period else math.inf):
-        rows = edits.apply(found, last) if edits else found
+
+    def conclude(steps: list[Step], last: bool) -> None:
+        rows = pipeline.tabulate(steps, last)
+        rows = edits.apply(rows, last) if edits else rows
         totals.add(rows)
         take(rows)
+
+    with _following(conclude) if scorer.threads > 1 else nullcontext(conclude) as hand_over:
+        for steps, last in _detect(recording, pipeline, period.end_s + _SETTLED_S if period else math.inf):
+            hand_over(steps, last)
+            on_progress(recording.progress)
     source = {
         "name": recording.name,
         "path": recording.path and str(recording.path),
@@ -100,15 +113,30 @@ def _run(
     return summary | (edits.describe() if edits else {})
 
 
-def _rows(recording: Recording, pipeline: Pipeline, until_s: float) -> Iterator[tuple[dict[str, Table], bool]]:
-    """The rows, and whether they are the last."""
+def _detect(recording: Recording, pipeline: Pipeline, until_s: float) -> Iterator[tuple[list[Step], bool]]:
+    """The steps, and whether they are the last."""
     for chunk in _read_ahead(recording.chunks()):
-        if chunk.start > pipeline.received:
-            yield pipeline.skip(chunk.start - pipeline.received), False
-        yield pipeline.push(chunk.pressure, chunk.flow), False
+        gap = pipeline.detect_gap(chunk.start - pipeline.received) if chunk.start > pipeline.received else []
+        yield gap + pipeline.detect(chunk.pressure, chunk.flow), False
         if pipeline.received >= until_s * RATE_HZ:
             break
-    yield pipeline.finish(), True
+    yield pipeline.detect_rest(), True
+
+
+@contextmanager
+def _following(work: Callable[P, None]) -> Iterator[Callable[P, None]]:
+    """The same work on another core. Each call waits only for the one before, and raises its error."""
+    latest: list[Future[None]] = []
+
+    def hand_over(*args: P.args, **kwargs: P.kwargs) -> None:
+        if latest:
+            latest.pop().result()
+        latest.append(follower.submit(work, *args, **kwargs))
+
+    with ThreadPoolExecutor(1) as follower:
+        yield hand_over
+        if latest:
+            latest.pop().result()
 
 
 def _read_ahead(chunks: Iterator[Chunk]) -> Iterator[Chunk]:

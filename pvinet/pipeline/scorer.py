@@ -15,7 +15,7 @@ class Scorer:
     """Makes detectors. It holds no stream state."""
 
     def __init__(self, options: ScoreOptions, threads: int = 1) -> None:
-        self.options, self._threads = options, threads
+        self.options, self.threads = options, threads
         self.alarm_settings = load_alarm_settings(options.alarms)
         self.labels: tuple[str, ...] = INTERACTIONS
         self.model = None
@@ -48,7 +48,7 @@ class Scorer:
                 f"The recording is {population}, but {self.model.path.name} was trained on "
                 f"{' and '.join(self.model.info.populations)} data only. Use another model, or set --population."
             )
-        return CnnDetector(self.model, population, self._threads)
+        return CnnDetector(self.model, population, self.threads)
 
     def describe(self) -> dict[str, Any]:
         """The `options`, `model` and `arithmetic` entries of a summary."""

@@ -37,7 +37,7 @@ class Stretch:
     def __init__(self, scorer: Scorer, population: str, origin: int, flags_only: bool = False) -> None:
         """With `flags_only`, nothing is measured: breaths have their kind, `artefact` and interactions alone."""
         self._flags_only = flags_only
-        self._population, self._origin, self._labels = population, origin, scorer.labels
+        self.population, self._origin, self._labels = population, origin, scorer.labels
         self._detector = scorer.new_detector(population)
         self._finder = cycles.CycleFinder(population)
         self._measurer = Measurer(population)
@@ -66,7 +66,7 @@ class Stretch:
     def _advance(self, marks: np.ndarray, last: bool) -> Piece:
         start, pressure, flow, old_marks = self._window
         fresh = slice(len(old_marks), len(old_marks) + len(marks))
-        _mark_out_of_range(marks, pressure[fresh], flow[fresh], _LARGEST_FLOW[self._population])
+        _mark_out_of_range(marks, pressure[fresh], flow[fresh], _LARGEST_FLOW[self.population])
         marked = Window(self._origin + start + fresh.start, pressure[fresh], flow[fresh], marks)
         self._window = Window(start, pressure, flow, np.concatenate([old_marks, marks]))
 
@@ -125,11 +125,11 @@ class Stretch:
         if len(cycles) and window.start + cycles[0, START] < EDGE_SAMPLES:
             empty_cut_start(breaths, cycles[0], window.pressure, window.flow)
         if cut_short:
-            empty_cut_end(breaths, cycles[-1], window.flow, self._population)
+            empty_cut_end(breaths, cycles[-1], window.flow, self.population)
 
     def _drop_unfinished(self, findings: Findings, span: np.ndarray) -> None:
         """Clear the last cycle's labels where what the signal no longer shows could overturn them."""
-        edge = span[END] - round(THRESHOLDS[self._population].mismatch_s * RATE_HZ)
+        edge = span[END] - round(THRESHOLDS[self.population].mismatch_s * RATE_HZ)
         for column, label in enumerate(self._labels):
             if label == "failed_trigger":
                 unfinished = findings.evidence[-1, column, 1] >= edge

@@ -10,6 +10,7 @@ import dataclasses
 import functools
 import gc
 import inspect
+import os
 import sys
 from collections.abc import Callable
 from importlib import import_module
@@ -35,8 +36,12 @@ def main() -> None:
     # Libraries make many objects that live to the end. Searching them for garbage takes a tenth of a short run.
     gc.set_threshold(300_000)
     atexit.register(gc.freeze)
+    wanted = sys.argv[1] if len(sys.argv) > 1 else ""
+    if wanted in _OWN_COMMANDS:
+        # Their matrices are tiny, and NumPy's idle threads would spin on the other cores for another tenth.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
-        build_app(sys.argv[1] if len(sys.argv) > 1 else "")(prog_name="pvinet")
+        build_app(wanted)(prog_name="pvinet")
     except PvinetError as error:
         _fail(str(error))
     except OSError as error:

@@ -1,4 +1,4 @@
-"""All beds, which share a model and nothing else, and the watchdog that goes round them."""
+"""All beds, which share only a model and the processor, and the watchdog that goes round them."""
 
 import re
 import tempfile

@@ -15,14 +15,11 @@ from training.optimizer import HAS_BFLOAT16, Muon
 from training.sources import Source
 from training.targets import NO, YES
 from training.variation import twinned
-from training.waking import bias_rises
 
 # Enough of each validation set to follow progress; calibration reads all of it, once.
 _WATCHED_BATCHES = 12
 # Multiples of this ratio spread the twins' shifts evenly, and are the same in a resumed run.
 _GOLDEN_RATIO, _LARGEST_SHIFT_STEPS = 0.618034, 10
-# Silent units are woken every so many steps, until the learning rate is too low for the rest to follow.
-_WAKING_STEPS, _WAKING_SHARE = 18, 0.8
 
 
 class Learner(lightning.LightningModule):
@@ -43,9 +40,6 @@ class Learner(lightning.LightningModule):
             return predict(network, batch)
 
     def training_step(self, batch: Batch) -> torch.Tensor:
-        if self.global_step % _WAKING_STEPS == 0 and self.global_step < _WAKING_SHARE * self._steps:
-            for bias, rise in bias_rises(self.network, batch["input"]):
-                bias.data += self.trainer.strategy.reduce(rise)
         twins = self.global_step >= (1 - self.config.steady_share) * self._steps
         if twins:
             batch = twinned(batch, self.global_step * _GOLDEN_RATIO % 1 * _LARGEST_SHIFT_STEPS)

@@ -13,6 +13,9 @@ from torch import Tensor, nn
 
 _NEWTON_SCHULZ = (3.4445, -4.775, 2.0315)
 _MOMENTUM = 0.93
+# The layers that look far back learn about patients, of whom a batch has only a dozen. At the full rate their noise
+# outweighs their use, and they fall silent for good.
+_PATIENT_LAYERS, _PATIENT_PACE = ("slow.", "early.3."), 0.2
 # Whether this processor multiplies bfloat16 itself, which is several times faster than float32. Older releases of
 # PyTorch cannot tell.
 HAS_BFLOAT16 = hasattr(torch.cpu, "get_capabilities") and bool(torch.cpu.get_capabilities().get("avx512_bf16"))
@@ -26,6 +29,7 @@ class Muon(torch.optim.AdamW):
         others = [p for name, p in network.named_parameters() if name not in hidden]
         groups: list[dict[str, Any]] = [{"params": others, "weight_decay": 0.0}, {"params": list(hidden.values())}]
         super().__init__(groups, learning_rate, betas=(0.9, 0.99), weight_decay=weight_decay, foreach=True)
+        self._pace = {p: _PATIENT_PACE if name.startswith(_PATIENT_LAYERS) else 1.0 for name, p in hidden.items()}
         self._precision = torch.bfloat16 if bfloat16 and HAS_BFLOAT16 else torch.float32
 
     def step(self, closure: Callable[[], Any] | None = None) -> Any:
@@ -39,8 +43,9 @@ class Muon(torch.optim.AdamW):
                 updates = torch.stack([self._look_ahead(matrix) for matrix in matrices])
                 updates = _orthogonalise(updates.to(self._precision))
                 for matrix, update in zip(matrices, updates, strict=True):
-                    matrix.mul_(1 - group["lr"] * group["weight_decay"])
-                    matrix.sub_(update, alpha=group["lr"] * 0.2 * max(shape) ** 0.5)
+                    rate = group["lr"] * self._pace[matrix]
+                    matrix.mul_(1 - rate * group["weight_decay"])
+                    matrix.sub_(update, alpha=rate * 0.2 * max(shape) ** 0.5)
                     matrix.grad = None  # which keeps AdamW off it
         super().step()
         return loss

@@ -15,6 +15,7 @@ from pvinet.pipeline.cnn import heads
 from pvinet.pipeline.cnn.registry import MODEL_FILE
 from pvinet.style import save_figure
 from training import tracking
+from training.batches import RandomBatches
 from training.calibration import Calibrated, as_metadata, calibrate
 from training.config import TrainConfig
 from training.export import describe, export
@@ -22,12 +23,14 @@ from training.fitting import fit, new_trainer, read_checkpoint
 from training.module import Data, Learner
 from training.network import Network
 from training.sources import Source, Syllabus, build_sources, read_syllabus
+from training.waking import wake
 
 # In version 1 the network had no `OwnControl`. A checkpoint's own weights tell which it holds.
 FORMAT_VERSION = 2
 RUN_FILE = "run.json"
 _CHECKPOINT = "last.ckpt"
 _FIRST_ROUND = "pretraining"
+_WAKING_FRAMES = 40_000
 _SILENT_LOGIT = -10.0
 
 
@@ -53,6 +56,8 @@ def train(config: TrainConfig, syllabus: Syllabus, folder: Path, cache: Path) ->
         sources = build_sources(config, syllabus, cache)
         lightning.seed_everything(config.seed, verbose=False)
         network = _saved_network(start) if start else _new_network(config, syllabus)
+        if start and start != checkpoint:
+            wake(network, RandomBatches(sources, _WAKING_FRAMES, 1, config.seed, 0)[0]["input"])
         if not any(source.validation for source in sources):
             trainer.limit_val_batches = 0
         learner = Learner(network, config, syllabus.cycle_heads)

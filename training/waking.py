@@ -1,34 +1,28 @@
-"""Keeping the hidden units awake.
-
-A unit that never fires gets no gradient, and so never fires again. Muon's steps have one size whether a layer is of use
-yet or not, and the quickest way to be rid of their noise is to fall silent. Whole layers of the slow path are lost so.
-"""
+"""Giving hidden units that have fallen silent a new start: one that never fires gets no gradient, and stays so."""
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 from torch.nn import functional
 
 from training.network import Network, Residual
 
-# A unit should fire on this share of the rows.
-_LEAST_SHARE = 0.05
-# The other weights must have time to follow, so a bias rises by a part of what it lacks, and by no more than this.
-_PART, _LARGEST_RISE = 0.3, 0.2
-_ROWS = 600
+# Shares of the rows on which a unit fires: below the first it is silent, and it starts again at the second.
+_SILENT_SHARE, _FRESH_SHARE = 0.002, 0.3
+_FRESH_WEIGHT = 0.04
 
 
 @torch.no_grad()
-def bias_rises(network: Network, steps: Tensor) -> list[tuple[nn.Parameter, Tensor]]:
-    """For each residual layer, its hidden bias and what to add to it, judged on one batch."""
-    rises = []
+def wake(network: Network, steps: Tensor) -> None:
+    """Draw the units that are silent on this batch anew. Nothing reads them at first, so answers hardly change."""
 
-    def judge(layer: Residual, inputs: tuple[Tensor]) -> None:
-        drive = layer.convolution(functional.pad(inputs[0], (0, 0, layer.reach, 0))).flatten(0, 1).float()
-        lacking = -drive[:: max(len(drive) // _ROWS, 1)].quantile(1 - _LEAST_SHARE, dim=0)
-        rises.append((layer.convolution.bias, (_PART * lacking).clamp(0, _LARGEST_RISE)))
+    def redraw(layer: Residual, inputs: tuple[Tensor]) -> None:
+        convolution, past = layer.convolution, functional.pad(inputs[0], (0, 0, layer.reach, 0))
+        silent = (convolution(past) > 0).float().mean((0, 1)) < _SILENT_SHARE
+        convolution.weight[silent] = _FRESH_WEIGHT * torch.randn_like(convolution.weight[silent])
+        convolution.bias -= silent * convolution(past).flatten(0, 1).quantile(1 - _FRESH_SHARE, dim=0)
+        layer.mix.weight[:, silent] = 0
 
-    hooks = [layer.register_forward_pre_hook(judge) for layer in network.modules() if isinstance(layer, Residual)]
+    hooks = [layer.register_forward_pre_hook(redraw) for layer in network.modules() if isinstance(layer, Residual)]
     network(steps)
     for hook in hooks:
         hook.remove()
-    return rises

@@ -138,8 +138,8 @@ pretraining:
 
 # The second round draws new patients.
 seed: 1
-epochs: 20
-learning_rate: 0.0025
+epochs: 22
+learning_rate: 0.0018
 steady_share: 0.28
 steadiness: 4
 simulated:

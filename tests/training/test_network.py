@@ -14,7 +14,7 @@ from training.network import Network, Residual
 from training.simulator import simulate
 from training.simulator.writing import LABELS
 from training.variation import twinned
-from training.waking import bias_rises
+from training.waking import wake
 
 
 @settings(max_examples=20)
@@ -62,21 +62,21 @@ def test_only_a_shift_makes_twins_unsteady(batch):
     assert same < shifted / 5
 
 
-def test_a_silent_layer_is_woken_until_it_learns_again(batch):
+def test_a_woken_layer_changes_no_answer_and_learns_again(batch):
     torch.manual_seed(0)
     network = Network(8)
-    silent, awake = network.slow[2].convolution, network.late[0].convolution
-    silent.bias.data -= 4
-    awake.bias.data += 4
-    before = awake.bias.clone()
+    for layer in (*network.early, *network.slow, *network.late):
+        layer.convolution.bias.data += 1
+    silent = network.slow[2]
+    silent.convolution.bias.data -= 50
 
-    def units_that_learn():
-        (gradient,) = torch.autograd.grad(network(batch["input"])[1].sum(), silent.bias)
-        return int(gradient.count_nonzero())
+    def answers_and_units_that_learn():
+        frames = network(batch["input"])[1]
+        return frames, int(torch.autograd.grad(frames.sum(), silent.mix.weight)[0].any(0).sum())
 
-    assert units_that_learn() == 0
-    for _ in range(40):
-        for bias, rise in bias_rises(network, batch["input"]):
-            bias.data += rise
-    assert units_that_learn() == 8
-    assert awake.bias.equal(before)
+    before, learning = answers_and_units_that_learn()
+    assert learning == 0
+    wake(network, batch["input"])
+    after, learning = answers_and_units_that_learn()
+    assert learning == 8
+    torch.testing.assert_close(after, before)

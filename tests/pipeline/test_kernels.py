@@ -80,9 +80,7 @@ def test_every_kernel_is_interpreted_on_plain_numbers_to_the_same_bits(detector,
     by_numba = pvinet.score(recording, detector=detector)
     monkeypatch.setattr(kernels.Kernel, "__call__", lambda kernel, *args: kernel.interpreted(*args))
     interpreted = pvinet.score(recording, detector=detector)
-    # The trends fill whole rows. They take one step a tick, so NumPy's scalars cost them little.
-    quick = [each for each in kernels.KERNELS if each.__module__ != "pvinet.pipeline.alarms.trends"]
-    assert {each.__name__: each.interpreted.failure for each in quick if each.interpreted.failure} == {}
+    assert {each.__name__: each.interpreted.failure for each in kernels.KERNELS if each.interpreted.failure} == {}
     for name in ("breaths", "events", "alarms"):
         assert getattr(interpreted, name).equals(getattr(by_numba, name)), name
 

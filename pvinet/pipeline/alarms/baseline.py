@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pvinet.pipeline.alarms.measures import COLUMNS, MEASURES, TICKS, measure
+from pvinet.pipeline.alarms.measures import COLUMNS, MEASURES, TICKS, add, clear, measure
+from rulebased.interpreting import plain
 from rulebased.kernels import subroutine
 from rulebased.ticks import TICK_S
 
@@ -49,32 +50,35 @@ def new_baseline(shortest_s: float, memory_s: float, known: np.ndarray) -> Basel
 @subroutine
 def forget(baseline: Baseline) -> None:
     baseline.filed[0] = 0
-    baseline.filling[:] = 0
+    clear(baseline.filling)
     baseline.known[:] = baseline.spells[:] = baseline.values[:] = baseline.steps[:] = math.nan
 
 
 @subroutine
 def learn(block: np.ndarray, baseline: Baseline) -> None:
     filling, spells = baseline.filling, baseline.spells
-    for column in range(COLUMNS):
-        filling[column] += block[column]
+    add(block, filling)
     # A tick or two of a spell may have been unreadable.
     if filling[TICKS] * TICK_S < 0.9 * SPELL_S:
         return
     filed, kept = baseline.filed[0], len(spells)
     spell, later, earlier = spells[filed % kept], (filed + _SPELLS_A_STEP) % kept, (filed - _SPELLS_A_STEP) % kept
-    has_steps = kept > _SPELLS_A_STEP
     for which in range(MEASURES):
-        _remove(spell[which], baseline.values[which])
-        _remove(abs(spells[later, which] - spell[which]) if has_steps else math.nan, baseline.steps[which])
+        _remove(spell[which], plain(baseline.values[which]))
+        _remove(_step(spell[which], spells, later, which), plain(baseline.steps[which]))
     measure(filling, spell)
-    filling[:] = 0
+    clear(filling)
     baseline.filed[0] += 1
     for which in range(MEASURES):
-        count = _insert(spell[which], baseline.values[which])
-        steps = _insert(abs(spell[which] - spells[earlier, which]) if has_steps else math.nan, baseline.steps[which])
+        count = _insert(spell[which], plain(baseline.values[which]))
+        steps = _insert(_step(spell[which], spells, earlier, which), plain(baseline.steps[which]))
         if baseline.filed[0] >= baseline.fewest:
             _summarise(which, count, steps, baseline)
+
+
+@subroutine
+def _step(value: float, spells: np.ndarray, other: int, which: int) -> float:
+    return abs(value - spells[other, which]) if len(spells) > _SPELLS_A_STEP else math.nan
 
 
 @subroutine

@@ -41,6 +41,18 @@ _TINY = 1e-3
 
 
 @subroutine
+def clear(sums: np.ndarray) -> None:
+    for column in range(len(sums)):
+        sums[column] = 0
+
+
+@subroutine
+def add(block: np.ndarray, sums: np.ndarray) -> None:
+    for column in range(COLUMNS):
+        sums[column] += block[column]
+
+
+@subroutine
 def add_tick(tick: np.ndarray, mark: int, tally: np.ndarray, block: np.ndarray) -> None:
     block[TICKS] += 1
     block[PRESSURE] += tick[t.PRESSURE]

@@ -21,6 +21,7 @@ from pvinet.pipeline.alarms.conditions import OSCILLATING, READABLE
 from pvinet.pipeline.alarms.machine import ABSENT, DOUBTFUL
 from pvinet.pipeline.alarms.measures import TICKS
 from pvinet.pipeline.alarms.settings import Sections
+from rulebased.interpreting import plain
 from rulebased.kernels import kernel, subroutine
 from rulebased.ticks import TICK_S
 
@@ -134,10 +135,11 @@ def _follow(
     readings: np.ndarray,
     latest: np.ndarray,
 ) -> None:
-    state, blocks, found, reading, made = memory.state[0], memory.blocks, memory.evidence, memory.reading, 0
+    state, blocks, found, reading, made = memory.state[0], memory.blocks, memory.evidence, plain(memory.reading), 0
+    readings, latest = plain(readings), plain(latest)
     for k in range(len(ticks)):
         if quality[k] == READABLE:
-            q.add_tick(ticks[k], marks[k], tallies[k], blocks[state["count"] % len(blocks)])
+            q.add_tick(plain(ticks[k]), marks[k], plain(tallies[k]), plain(blocks[state["count"] % len(blocks)]))
             state["hfov_s"] = 0.0
         state["hfov_s"] += TICK_S * (quality[k] == OSCILLATING)
         state["filled"] += 1
@@ -213,21 +215,20 @@ def _age(trend: int, limits: _Limits) -> int:
 
 @subroutine
 def _add_up(blocks: np.ndarray, last: int, length: int, sums: np.ndarray) -> None:
+    q.clear(sums)
     for at in range(last - length + 1, last + 1):
-        row = at % len(blocks)
-        for column in range(q.COLUMNS):
-            sums[column] += blocks[row, column]
+        q.add(plain(blocks[at % len(blocks)]), sums)
 
 
 @subroutine
 def _measure_thirds(trend: int, length: int, memory: _Memory) -> None:
-    sums = memory.sums
-    sums[:] = 0
     for third in range(3):
-        _add_up(memory.blocks, memory.state[0]["count"] - third * length, length, sums[third])
-        q.measure(sums[third], memory.thirds[third])
-    _add_up(sums, 2, 3, sums[3])
-    q.measure(sums[3], memory.reading[trend])
+        sums = plain(memory.sums[third])
+        _add_up(memory.blocks, memory.state[0]["count"] - third * length, length, sums)
+        q.measure(sums, plain(memory.thirds[third]))
+    sums = plain(memory.sums[3])
+    _add_up(memory.sums, 2, 3, sums)
+    q.measure(sums, plain(memory.reading[trend]))
 
 
 @subroutine
@@ -235,7 +236,6 @@ def _settle(trend: int, limits: _Limits, memory: _Memory) -> None:
     """Make the level that has been reported the baseline, if it is where it has been since."""
     state, blocks, sums, since = memory.state[0], memory.blocks, memory.sums[0], memory.thirds[0]
     last = state["count"] - _age(trend, limits)
-    sums[:] = 0
     _add_up(blocks, last, limits.settle_blocks, sums)
     q.measure(sums, since)
     which = q.INTERACTING if trend == SURGE else q.VOLUME
@@ -250,7 +250,7 @@ def _settle(trend: int, limits: _Limits, memory: _Memory) -> None:
     b.forget(baseline)
     for at in range(last - limits.settle_blocks + 1, last + 1):
         b.learn(blocks[at % len(blocks)], baseline)
-    memory.spoiled[:] = 0
+    q.clear(memory.spoiled)
 
 
 @subroutine

@@ -146,14 +146,14 @@ def key_points(flow: np.ndarray, steps: np.ndarray, spans: np.ndarray, shift: in
 def _place(
     flow: np.ndarray, steps: np.ndarray, spans: np.ndarray, shift: int, points: np.ndarray, surest: np.ndarray
 ) -> None:
-    steps, spans = plain(steps), plain(spans)
+    spans, cells, inflation = plain(spans), plain(steps), plain(steps[:, _INFLATION])
     for k in range(len(spans)):
         start, end, rise, drop = spans[k, START], spans[k, END], spans[k, RISE], spans[k, DROP]
         if spans[k, INSPIRATION_END] < 0:
             continue
         inflow = start
         for i in range(start, spans[k, INSPIRATION_END]):
-            if _is_inward(steps, i + shift):
+            if _is_inward(cells, i + shift):
                 inflow = i
                 break
         hold = _boundary(steps, inflow, end, _LUNG_INFLATION, 3, shift)
@@ -166,22 +166,24 @@ def _place(
             points[k, 8], points[k, 9] = rise, _boundary(steps, rise, drop, _PRESSURE_RISE, 1, shift)
             points[k, 10], points[k, 11] = drop, _boundary(steps, drop, end, _PRESSURE_RISE + 2, 1, shift)
             for i in range(rise, drop):
-                surest[k] = max(surest[k], float(steps[i + shift, _INFLATION]))
+                surest[k] = max(surest[k], float(inflation[i + shift]))
 
 
 @subroutine
 def _boundary(steps: np.ndarray, start: int, end: int, state: int, later: int, shift: int) -> int:
     """The likeliest sample at which `state` gives way to any of the `later` states that follow it, three at most."""
+    rows = steps[start + shift : end + shift]
+    own, first = plain(rows[:, state]), plain(rows[:, state + 1])
+    second, third = plain(rows[:, state + min(later, 2)]), plain(rows[:, state + later])
     best, best_total, total = start, 0.0, 0.0
-    for step in range(start + shift, end + shift):
-        rival = steps[step, state + 1]
-        if later > 1 and steps[step, state + 2] > rival:
-            rival = steps[step, state + 2]
-        if later > 2 and steps[step, state + 3] > rival:
-            rival = steps[step, state + 3]
-        total += float(steps[step, state]) - float(rival)
+    for i in range(len(own)):
+        rival = first[i]
+        if later > 1:
+            rival = second[i] if second[i] > rival else rival
+            rival = third[i] if third[i] > rival else rival
+        total += float(own[i]) - float(rival)
         if total > best_total:
-            best, best_total = step - shift + 1, total
+            best, best_total = start + i + 1, total
     return best
 
 

@@ -64,7 +64,7 @@ class _Spool:
         signals = np.array([chunk.pressure, chunk.flow], np.float64)
         try:
             has_room = shutil.disk_usage(tempfile.gettempdir()).free > _LEAST_FREE_BYTES
-            if has_room and self._file.tell() < _MOST_BYTES and self._file.write(signals.tobytes()) == signals.nbytes:
+            if has_room and self._file.tell() < _MOST_BYTES and self._file.write(signals.data) == signals.nbytes:
                 return True
             self._file.truncate(0)
         except OSError:

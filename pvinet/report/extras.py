@@ -33,7 +33,7 @@ def write_extras(
         return []
     # For a long recording, reading the tables takes as long as importing matplotlib.
     with ThreadPoolExecutor(1) as reader:
-        loading = reader.submit(load_scored, folder, recording)
+        loading = reader.submit(load_scored, folder, recording, clock=bool(exports))
         if report:
             from pvinet.report.page import write_report
         result = loading.result()

@@ -54,7 +54,6 @@ _DETRENDED_SHARE = 0.3  # of a slow ripple, that is left without the trend
 # A ripple must be four standard deviations of white noise, which is this many times its median fourth difference.
 _NOISE_MARGIN = 0.7
 _STEP = RATE_HZ // 10
-_FALLING = -1.0
 # Smoothing twice with this weight leaves half of an inflation, but a thirtieth of an oscillation at 5 Hz.
 _SLOW_WEIGHT = 0.06
 # Leak is taken to follow pressure, at the ratio of their means over this long (for newborns): a few breaths.
@@ -68,8 +67,8 @@ class Ticker:
         self._sizes = (ripple_l_per_min, ripple_mbar, _DETRENDED_SHARE * ripple_mbar, _OSCILLATION_MBAR)
         self._quick = _QUICK_SAMPLES[population]
         self._leak_weight = TICK_S / (_LEAK_MEMORY_S * TEMPO[population])
-        self._state = np.array([0, 0, _FALLING, 0])
-        self._turning = np.array([[_FALLING, 0, 0, 0]] * len(self._sizes))
+        self._state = np.zeros(4)
+        self._turning = np.zeros((len(self._sizes), 4))
         self._series = np.empty((len(self._sizes), TICK // 2))
         self._noise, self._trends = np.array(self._sizes[:2]), np.zeros(2)
         self._smoothed = np.zeros(2)
@@ -197,11 +196,7 @@ def _track_noise(x: np.ndarray, i: int, median: float) -> float:
 
 @subroutine
 def _follow(value: float, size: float, direction: float, extreme: float) -> tuple[bool, float, float]:
-    """Whether a signal has just come back by `size` from its latest extreme; then its direction and extreme.
-
-    The direction is 1 or -1, and the extreme is multiplied by it.
-    """
-    value *= direction
-    if value < extreme - size:
-        return True, -direction, -value
-    return False, direction, value if value > extreme else extreme
+    """Whether a signal has just come back by `size` from its latest extreme; then its direction and extreme."""
+    if direction > 0:
+        return (True, -1.0, value) if value < extreme - size else (False, 1.0, value if value > extreme else extreme)
+    return (True, 1.0, value) if value > extreme + size else (False, -1.0, value if value < extreme else extreme)

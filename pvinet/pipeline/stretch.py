@@ -172,8 +172,10 @@ def _mark_out_of_range(marks: np.ndarray, pressure: np.ndarray, flow: np.ndarray
     """Add these samples to the artefact, in place, and take oscillation out of it."""
     low, high = _PRESSURE_RANGE
     for i in range(len(marks)):
-        mark, beyond = marks[i], (pressure[i] < low) | (pressure[i] > high) | (abs(flow[i]) > largest_flow)
-        marks[i] = mark - (mark & ARTEFACT) if mark & HFOV else mark | ARTEFACT * beyond
+        if marks[i] & HFOV:
+            marks[i] -= marks[i] & ARTEFACT
+        elif pressure[i] < low or pressure[i] > high or abs(flow[i]) > largest_flow:
+            marks[i] |= ARTEFACT
 
 
 @kernel

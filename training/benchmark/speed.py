@@ -32,6 +32,9 @@ _SHORT = (_MINUTE, _TEN_MINUTES, _HOUR)
 # The allocator's peak varies by this much from run to run.
 _SAME_MEMORY = 1.1
 _UNMEASURED = Timing(math.nan, math.nan)
+# Compiling in the background begins as a command ends, so it would slow only the next one. And pip gives a package
+# its bytecode, which a checkout has to be allowed to write.
+_AS_INSTALLED = {precompile.SWITCH: "0", "PYTHONDONTWRITEBYTECODE": ""}
 
 _VENTILISER = f"""
 import sys, atpbar
@@ -79,8 +82,7 @@ class _Runner:
         timings: list[Timing] = []
         while not timings or (len(timings) < self._repeats and timings[0].wall_s < _ONCE_S):
             cache = {"NUMBA_CACHE_DIR": mkdtemp(dir=self._scratch)} if first else self._cache
-            # Compiling in the background begins as a command ends, so it would slow only the next one.
-            timings.append(timed([sys.executable, *arguments], {precompile.SWITCH: "0", **cache, **variables}))
+            timings.append(timed([sys.executable, *arguments], {**_AS_INSTALLED, **cache, **variables}))
         return sorted(timings)[len(timings) // 2]
 
     def score(self, path: Path, name: str) -> Timing:
@@ -146,7 +148,7 @@ def run(settings: Settings) -> Section:
         "### Memory in MB",
         _table(timings, "peak_mb", 0),
         "### Share of each stage",
-        "With the stages run one after the other, and without start-up. `pvinet score` reads while it scores.",
+        "With the stages run one after the other, and without start-up. `pvinet score` overlaps them.",
         table(("Stage", *shares), [(stage, *(percent(own[stage], 0) for own in shares.values())) for stage in STAGES]),
     ]
     metrics = {f"{key}_s": timing.wall_s for key, (_, timing) in others.items()}

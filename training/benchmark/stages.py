@@ -24,7 +24,7 @@ STAGES = (_READING, *_STAGES, _REST)
 
 
 def stage_shares(path: Path, options: ScoreOptions, out: Path) -> dict[str, float]:
-    """The share of each stage when they run one after the other. `pvinet score` overlaps reading with the rest."""
+    """The share of each stage when they run one after the other. `pvinet score` overlaps them."""
     _stage_seconds(path, options, out)  # loads the compiled code
     seconds = _stage_seconds(path, options, out)
     return {stage: seconds.get(stage, 0) / sum(seconds.values()) for stage in STAGES}

@@ -20,7 +20,7 @@ from rulebased.labels import RATE_HZ
 if TYPE_CHECKING:
     from pvinet.ventilator_log import VentilatorLog
 
-# Long enough to spread the cost of a call, short enough to stay in the processor's cache.
+# Long enough to spread the cost of a call, short enough for an adult's logits to fit in memory.
 CHUNK_SAMPLES = 100_000
 # Whole arrays spend memory on gaps, so a few rows with distant stamps could fill it. This is two days at 100 Hz.
 MAX_PADDING_SAMPLES = 2 * 86_400 * RATE_HZ
@@ -224,5 +224,5 @@ def _resample_arrays(signals: np.ndarray, rate_hz: float, tally: Tally) -> Itera
 
 def as_chunks(start: int, samples: np.ndarray) -> list[Chunk]:
     """Pressure and flow, the two rows of an array, as chunks of a handy size. None if there are no samples."""
-    size = 2 * CHUNK_SAMPLES
+    size = 1 + samples.shape[1] // max(round(samples.shape[1] / CHUNK_SAMPLES), 1)
     return [Chunk(start + first, *samples[:, first : first + size]) for first in range(0, samples.shape[1], size)]

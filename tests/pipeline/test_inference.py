@@ -1,5 +1,7 @@
 """Neither a second core nor the size of the pieces changes a bit of the network's answer, and int8 changes little."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 
@@ -12,7 +14,7 @@ from rulebased.labels import INTERACTIONS
 
 def logits(steps, blocks, threads):
     """Step and frame logits, and how many pieces each call gave."""
-    inference = Inference(load_model(), threads)
+    inference = Inference(load_model(), ThreadPoolExecutor(1) if threads > 1 else None)
     *pieces, last = np.split(steps, heads.STEPS_PER_BLOCK * np.array(blocks, int))
     calls = [*map(inference.push, pieces), inference.push(last, last=True)]
     outputs = zip(*(piece for call in calls for piece in call), strict=True)

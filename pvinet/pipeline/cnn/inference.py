@@ -1,6 +1,6 @@
 """Running the network over a stream, on this core or the other."""
 
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future
 
 import numpy as np
 
@@ -17,23 +17,21 @@ _WORTH_A_THREAD = 200 * STEPS_PER_BLOCK
 class Inference:
     """Steps in; step and frame logits out, in pieces.
 
-    With two threads, many steps are left to the other core, and their logits come with the next call. The network then
+    Many steps are left to the `other_core`, if there is one, and their logits come with the next call. The network then
     works on one chunk while the rest of the pipeline works on the one before. No bit changes.
     """
 
-    def __init__(self, model: Model, threads: int) -> None:
-        self._model, self._threads = model, threads
+    def __init__(self, model: Model, other_core: Executor | None) -> None:
+        self._model, self._other_core = model, other_core
         self._memory = model.blank_memory()
         self._coming: Future[Logits] | None = None
 
     def push(self, steps: np.ndarray, last: bool = False) -> Logits:
         """After the `last` steps, nothing is held back."""
         earlier, self._coming = self._coming.result() if self._coming else [], None
-        if last or self._threads == 1 or len(steps) < _WORTH_A_THREAD:
+        if last or not self._other_core or len(steps) < _WORTH_A_THREAD:
             return earlier + self._run(steps)
-        other_core = ThreadPoolExecutor(1)
-        self._coming = other_core.submit(self._run, steps)
-        other_core.shutdown(wait=False)
+        self._coming = self._other_core.submit(self._run, steps)
         return earlier
 
     def _run(self, steps: np.ndarray) -> Logits:

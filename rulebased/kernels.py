@@ -85,7 +85,7 @@ class Kernel(Generic[P, R]):
             self.interpreted_samples += len(args[0])  # type: ignore[arg-type]
             expect(self.interpreted_samples)
             if not self.runs_compiled():
-                return self.interpreted(*args)
+                return self.interpreted(*args, **kwargs)
         types = _types(args)
         return (self._linked.get(types) or self._link(types, args))(args)
 

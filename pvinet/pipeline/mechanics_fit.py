@@ -60,7 +60,7 @@ class Setup(NamedTuple):
     expiration: int  # fitted after the inflation's end
 
 
-def new_memory() -> tuple[np.ndarray, ...]:
+def new_memory() -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """The state and the pool that `fit_cycles` carries from call to call, and its room to work in."""
     room = np.empty(LONGEST_CYCLE), np.empty((LONGEST_CYCLE, _AIRWAY + 1)), np.empty((3, _TERMS * _TERMS))
     return np.array([-math.inf, 0, 0, 0]), np.zeros((POOLED_BREATHS, _TERMS * _TERMS)), *room

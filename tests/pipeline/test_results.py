@@ -1,7 +1,8 @@
 """The files that `score` writes, and what opens them."""
 
 import json
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,8 @@ import pytest
 
 import pvinet
 from pvinet import tables
+from pvinet.options import ScoreOptions
+from pvinet.pipeline.offline import score_to_folder
 from rulebased.kernels import use_compiled
 from rulebased.labels import INTERACTIONS, KEY_POINTS, TRIGGER_FAULTS
 from training.simulator import simulate
@@ -124,3 +127,23 @@ def test_a_model_that_does_not_fit_is_refused(tmp_path, change, message):
     onnx.save(model, tmp_path / "other.onnx")
     with pytest.raises(pvinet.PvinetError, match=message):
         pvinet.Stream(model=tmp_path / "other.onnx")
+
+
+@pytest.mark.parametrize("start", ["2024-02-28T23:58:59.250", "1969-12-31T23:59:00-03:30", "2023-12-31T23:59:30+05:45"])
+@pytest.mark.parametrize("rows", [3, 1000])
+def test_clock_times_are_those_of_the_calendar(start, rows):
+    start, milliseconds = datetime.fromisoformat(start), np.random.default_rng(0).integers(0, 3 * 86_400_000, rows)
+    expected = [(start + timedelta(milliseconds=n)).isoformat(timespec="milliseconds") for n in milliseconds.tolist()]
+    assert tables.with_clock({"start_s": milliseconds / 1000}, start)["time"].tolist() == expected
+
+
+@pytest.mark.parametrize("failing", [0, -1])
+def test_an_error_in_writing_on_the_other_core_is_raised(failing, tmp_path, monkeypatch):
+    recording, calls = pvinet.read(pvinet.example_path()), []
+    monkeypatch.setattr(tables, "csv_rows", lambda table: calls.append(table) or b"")
+    score_to_folder(recording, tmp_path, ScoreOptions("rules"), threads=2)
+    outcomes = [b""] * len(calls)
+    outcomes[failing] = OSError("No space left")
+    monkeypatch.setattr(tables, "csv_rows", Mock(side_effect=outcomes))
+    with pytest.raises(OSError, match="No space left"):
+        score_to_folder(recording, tmp_path, ScoreOptions("rules"), threads=2)

@@ -88,7 +88,8 @@ def run(settings: Settings) -> Section:
         f"{sizes.passive} infants of the cohort `other_unit`, whose logger is also slow. Training has such sensors.",
         _f1_table(inside),
         "### Key points",
-        "The share found within 150 ms, and the mean absolute error of those.",
+        "The share found within 150 ms, and the mean absolute error of those. The last cycle of a recording is cut "
+        "short, and left out.",
         _key_point_table(found),
         "### Beside Ventiliser",
         peer_text,

@@ -75,6 +75,9 @@ def real_case(entry: Entry) -> Case:
 def _simulated_case(cohort: str, seed: tuple[int, int], duration_s: float) -> Case:
     simulation = simulate(seed, duration_s, cohort)
     patient, truth = simulation.patient, simulation.events
+    # The end cuts the last cycle short, and the truth then has key points for phases that never came.
+    last_s = truth.loc[truth["label"] == "breath", "start_s"].max()
+    truth = truth[~(truth["label"].isin(KEY_POINTS) & (truth["start_s"] >= last_s))]
     peaks = [simulation.physics.pressure[start : end + 1].max() for start, end in simulation.spans["inflation"]]
     traits = {name: patient[name] for name in ("weight_kg", "leak", "mode", "peep_mbar")}
     traits["inflating_mbar"] = np.median(peaks) - patient["peep_mbar"] if peaks else np.nan

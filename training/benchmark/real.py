@@ -95,7 +95,7 @@ Efforts in `oesophageal` are paired one to one by overlap with dips of 5 cmH2O o
 counts neither way. `effort_peak_mbar` is that of the cycle which holds the true peak, and 0 where the effort was \
 missed. A stacked pair is flagged if both of its inflations are found and flagged. Breath F1 in `pb840_hard` leaves \
 out the time that the detector itself excluded, so the share of breaths that this hides is given too. For dropped \
-rows, the first four minutes of each `pb840_breaths` patient and 20 simulated newborns lose their first one to four \
+rows, each recording of `pb840_breaths` and a minute each of 100 simulated newborns lose their first one to four \
 rows; a breath has changed if it is gone or has another kind or flag, and the worst of the four counts."""
 
 # By their names in `real_lungs.figures`: title and digits.

@@ -28,7 +28,7 @@ _SURE_DIP_CMH2O = 5.0
 _ONSET_TOLERANCE_S = {"neonatal": 0.15, "adult": 0.25}
 _DROPPED_ROWS = (1, 2, 3, 4)
 _PB840_SAMPLES_PER_ROW = 2
-_STEADY_ADULT_S, _STEADY_INFANTS, _STEADY_SEED = 240, 20, 1003
+_QUICK_ADULT_S, _STEADY_INFANTS, _STEADY_SEED = 240, 100, 1003
 
 
 def figures(data: Path, name: str = CNN, model: str | None = None, quick: bool = False) -> Figures:
@@ -107,8 +107,8 @@ def hard_breaths(data: Path, name: str = CNN, model: str | None = None) -> Figur
 
 def dropped_rows(data: Path, name: str = CNN, model: str | None = None, quick: bool = False) -> Figures:
     """The share of breaths whose flags change when a file loses its first one to four rows: the worst of the four."""
-    entries = read_manifest(data / "pb840_breaths")[: 1 if quick else None]
-    adults = [real_case(entry).first(_STEADY_ADULT_S) for entry in entries]
+    whole = map(real_case, read_manifest(data / "pb840_breaths"))
+    adults = [next(whole).first(_QUICK_ADULT_S)] if quick else whole
     infants = simulated_cases("neonatal", _STEADY_SEED, 1 if quick else _STEADY_INFANTS)
     return {
         "adults_changed_percent": changed_percent(adults, detector(name, model), _PB840_SAMPLES_PER_ROW),

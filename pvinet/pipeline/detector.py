@@ -2,7 +2,8 @@
 
 A detector works in two passes over one stretch of signal without gaps. `mark` says, sample by sample and a little late,
 what the ventilator is doing; `rulebased.cycles` turns those marks into spans; `judge` then looks at complete spans. Its
-answers must not depend on how the signal was cut into pieces, nor on how many spans it is given at once.
+answers must not depend on how the signal was cut into pieces, nor on how many spans it is given at once. `mark`
+may run ahead of `judge`, on another thread.
 """
 
 from collections.abc import Callable

@@ -2,11 +2,11 @@
 
 import math
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import ExitStack, closing, contextmanager, nullcontext
 from pathlib import Path
-from typing import Any, ParamSpec, Protocol
+from typing import Any, ParamSpec, Protocol, TypeVar
 
 import numpy as np
 
@@ -15,15 +15,16 @@ from pvinet.io.periods import Period
 from pvinet.io.writing.results import SUMMARY_FILE, summary_text
 from pvinet.options import ScoreOptions
 from pvinet.pipeline.scorer import Scorer
-from pvinet.pipeline.streaming import Pipeline
+from pvinet.pipeline.streaming import Marked, Pipeline, judge
 from pvinet.pipeline.stretch import Stretch
 from pvinet.pipeline.summary import Totals
 from pvinet.pipeline.tabulating import Step
-from pvinet.recording import Chunk, Recording
+from pvinet.recording import Recording
 from pvinet.tables import Scored, Table
 from rulebased.labels import RATE_HZ
 
 P = ParamSpec("P")
+T = TypeVar("T")
 
 DEFAULT_THREADS = min(os.cpu_count() or 1, 2)
 # This long after a period's end, all of its rows are final.
@@ -44,7 +45,7 @@ class Edits(Protocol):
 def score_in_memory(recording: Recording, options: ScoreOptions, edits: Edits | None = None) -> Scored:
     """All rows at once, as frames."""
     pieces: list[dict[str, Table]] = []
-    summary = _run(recording, Scorer(options, DEFAULT_THREADS), pieces.append, edits, lambda share: None)
+    summary = _run(recording, Scorer(options), pieces.append, edits, lambda share: None, DEFAULT_THREADS)
     frames = (tables.to_frame(tables.concatenate([piece[name] for piece in pieces])) for name in tables.NAMES)
     return Scored(*frames, summary=summary, recording=recording)  # type: ignore[misc]
 
@@ -58,7 +59,7 @@ def score_to_folder(
     edits: Edits | None = None,
 ) -> dict[str, Any]:
     """Write the tables as they grow, and return the summary. For a user's folder, give it a `whole_result` draft."""
-    scorer = Scorer(options, threads)
+    scorer = Scorer(options)
     folder.mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
         files = {name: stack.enter_context((folder / f"{name}.csv").open("wb")) for name in tables.NAMES}
@@ -67,7 +68,7 @@ def score_to_folder(
             for name, file in files.items():
                 file.write((b"" if file.tell() else tables.csv_header(rows[name])) + tables.csv_rows(rows[name]))
 
-        summary = _run(recording, scorer, write, edits, on_progress)
+        summary = _run(recording, scorer, write, edits, on_progress, threads)
     (folder / SUMMARY_FILE).write_text(summary_text(summary), encoding="utf-8")
     return summary
 
@@ -85,6 +86,7 @@ def _run(
     take: Callable[[dict[str, Table]], None],
     edits: Edits | None,
     on_progress: Callable[[float], None],
+    threads: int,
 ) -> dict[str, Any]:
     period = edits.period if edits else None
     pipeline, totals = Pipeline(scorer, recording.start_time, period), Totals(scorer.labels)
@@ -95,9 +97,13 @@ def _run(
         totals.add(rows)
         take(rows)
 
-    with _following(conclude) if scorer.threads > 1 else nullcontext(conclude) as hand_over:
-        for steps, last in _detect(recording, pipeline, period.end_s + _SETTLED_S if period else math.inf):
-            hand_over(steps, last)
+    marking = _mark(recording, pipeline, period.end_s + _SETTLED_S if period else math.inf)
+    with (
+        closing(_ahead(marking) if threads > 1 else marking) as chunks,
+        _following(conclude) if threads > 1 else nullcontext(conclude) as hand_over,
+    ):
+        for marked, last in chunks:
+            hand_over(judge(marked), last)
             on_progress(recording.progress)
     source = {
         "name": recording.name,
@@ -113,14 +119,14 @@ def _run(
     return summary | (edits.describe() if edits else {})
 
 
-def _detect(recording: Recording, pipeline: Pipeline, until_s: float) -> Iterator[tuple[list[Step], bool]]:
-    """The steps, and whether they are the last."""
-    for chunk in _read_ahead(recording.chunks()):
-        gap = pipeline.detect_gap(chunk.start - pipeline.received) if chunk.start > pipeline.received else []
-        yield gap + pipeline.detect(chunk.pressure, chunk.flow), False
+def _mark(recording: Recording, pipeline: Pipeline, until_s: float) -> Generator[tuple[list[Marked], bool], None, None]:
+    """Chunk by chunk, and whether it is the last."""
+    for chunk in _ahead(recording.chunks()):
+        gap = pipeline.mark_gap(chunk.start - pipeline.received) if chunk.start > pipeline.received else []
+        yield gap + pipeline.mark(chunk.pressure, chunk.flow), False
         if pipeline.received >= until_s * RATE_HZ:
             break
-    yield pipeline.detect_rest(), True
+    yield pipeline.mark_rest(), True
 
 
 @contextmanager
@@ -139,10 +145,10 @@ def _following(work: Callable[P, None]) -> Iterator[Callable[P, None]]:
             latest.pop().result()
 
 
-def _read_ahead(chunks: Iterator[Chunk]) -> Iterator[Chunk]:
-    """Parse the next chunk on another core while this one is scored."""
-    with ThreadPoolExecutor(1) as reader:
-        coming = reader.submit(next, chunks, None)
-        while (chunk := coming.result()) is not None:
-            coming = reader.submit(next, chunks, None)
-            yield chunk
+def _ahead(items: Iterator[T]) -> Generator[T, None, None]:
+    """Make the next item on another core while this one is used."""
+    with ThreadPoolExecutor(1) as maker:
+        coming = maker.submit(next, items, None)
+        while (item := coming.result()) is not None:
+            coming = maker.submit(next, items, None)
+            yield item

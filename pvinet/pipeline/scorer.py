@@ -14,8 +14,8 @@ from rulebased.labels import INTERACTIONS
 class Scorer:
     """Makes detectors. It holds no stream state."""
 
-    def __init__(self, options: ScoreOptions, threads: int = 1) -> None:
-        self.options, self.threads = options, threads
+    def __init__(self, options: ScoreOptions) -> None:
+        self.options = options
         self.alarm_settings = load_alarm_settings(options.alarms)
         self.labels: tuple[str, ...] = INTERACTIONS
         self.model = None
@@ -48,7 +48,7 @@ class Scorer:
                 f"The recording is {population}, but {self.model.path.name} was trained on "
                 f"{' and '.join(self.model.info.populations)} data only. Use another model, or set --population."
             )
-        return CnnDetector(self.model, population, self.threads)
+        return CnnDetector(self.model, population)
 
     def describe(self) -> dict[str, Any]:
         """The `options`, `model` and `arithmetic` entries of a summary."""

@@ -4,6 +4,9 @@ A live chunk ends one breath at most, so its time goes into the number of NumPy 
 that would take a dozen of them is a kernel.
 """
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from pvinet import tables
@@ -53,18 +56,28 @@ class Stretch:
 
     def push(self, pressure: np.ndarray, flow: np.ndarray) -> Piece:
         """Take in finite samples."""
-        start, old_pressure, old_flow, marks = self._window
-        self._window = Window(start, np.concatenate([old_pressure, pressure]), np.concatenate([old_flow, flow]), marks)
-        return self._advance(self._detector.mark(pressure, flow), last=False)
+        return self.mark(pressure, flow)()
 
     def finish(self) -> Piece:
         """End the stretch."""
-        piece = self._advance(self._detector.finish(), last=True)
+        return self.mark_rest()()
+
+    def mark(self, pressure: np.ndarray, flow: np.ndarray) -> Callable[[], Piece]:
+        """The detector's first pass of `push`. What it returns does the rest, later or on another thread."""
+        return partial(self._advance, pressure, flow, self._detector.mark(pressure, flow), False)
+
+    def mark_rest(self) -> Callable[[], Piece]:
+        """The same for `finish`."""
+        return partial(self._finish, self._detector.finish())
+
+    def _finish(self, marks: np.ndarray) -> Piece:
+        piece = self._advance(np.empty(0), np.empty(0), marks, last=True)
         self._log.add_efforts(self._efforts.finish())
         return piece._replace(events=tables.concatenate([*filter(None, [piece.events]), self._log.finish()]))
 
-    def _advance(self, marks: np.ndarray, last: bool) -> Piece:
-        start, pressure, flow, old_marks = self._window
+    def _advance(self, pressure: np.ndarray, flow: np.ndarray, marks: np.ndarray, last: bool) -> Piece:
+        start, old_pressure, old_flow, old_marks = self._window
+        pressure, flow = np.concatenate([old_pressure, pressure]), np.concatenate([old_flow, flow])
         fresh = slice(len(old_marks), len(old_marks) + len(marks))
         _mark_out_of_range(marks, pressure[fresh], flow[fresh], _LARGEST_FLOW[self.population])
         marked = Window(self._origin + start + fresh.start, pressure[fresh], flow[fresh], marks)

@@ -1,4 +1,4 @@
-"""The second half of the pipeline: it feeds the alarms with what the detector found, and gathers all rows."""
+"""The last stage of the pipeline: it feeds the alarms with what the detector found, and gathers all rows."""
 
 from typing import NamedTuple
 
@@ -22,7 +22,7 @@ class Step(NamedTuple):
 
 
 class Tabulator:
-    """It shares nothing with the first half, so it may follow on another thread."""
+    """It shares nothing with the stages before it, so it may follow on another thread."""
 
     def __init__(self, scorer: Scorer) -> None:
         self._settings = scorer.alarm_settings

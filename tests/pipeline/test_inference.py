@@ -1,6 +1,4 @@
-"""Neither a second core nor the size of the pieces changes a bit of the network's answer, and int8 changes little."""
-
-from concurrent.futures import ThreadPoolExecutor
+"""The size of the pieces changes no bit of the network's answer, and int8 changes little."""
 
 import numpy as np
 import pytest
@@ -12,13 +10,10 @@ from pvinet.pipeline.cnn.model import ARITHMETIC_VARIABLE, has_fast_int8, load_m
 from rulebased.labels import INTERACTIONS
 
 
-def logits(steps, blocks, threads):
-    """Step and frame logits, and how many pieces each call gave."""
-    inference = Inference(load_model(), ThreadPoolExecutor(1) if threads > 1 else None)
-    *pieces, last = np.split(steps, heads.STEPS_PER_BLOCK * np.array(blocks, int))
-    calls = [*map(inference.push, pieces), inference.push(last, last=True)]
-    outputs = zip(*(piece for call in calls for piece in call), strict=True)
-    return [np.concatenate(output) for output in outputs], list(map(len, calls))
+def logits(steps, blocks):
+    """Step and frame logits."""
+    calls = map(Inference(load_model()).push, np.split(steps, heads.STEPS_PER_BLOCK * np.array(blocks, int)))
+    return [np.concatenate(output) for output in zip(*(piece for call in calls for piece in call), strict=True)]
 
 
 @pytest.fixture(params=["auto", "float32"])
@@ -29,15 +24,9 @@ def steps(request, monkeypatch):
     return np.resize(steps, (2600 * heads.STEPS_PER_BLOCK, len(heads.INPUTS)))
 
 
-def test_the_other_core_gives_the_same_logits_a_call_later(steps):
-    shared, pieces = logits(steps, [1600, 2000, 2001], 2)
-    assert pieces == [0, 2, 2, 1]
-    assert all(map(np.array_equal, shared, logits(steps, [], 1)[0]))
-
-
 def test_pieces_of_any_size_give_the_same_logits(steps):
     cuts = np.cumsum([*[1] * 350, *range(40), 319, 320, 321])
-    assert all(map(np.array_equal, logits(steps, cuts, 1)[0], logits(steps, [], 1)[0]))
+    assert all(map(np.array_equal, logits(steps, cuts), logits(steps, [])))
 
 
 @pytest.mark.skipif(not has_fast_int8(), reason="int8 needs a processor with AVX-512 VNNI")

@@ -12,8 +12,9 @@ from hypothesis import strategies as st
 import pvinet
 from pvinet import tables
 from pvinet.options import ScoreOptions
+from pvinet.pipeline.offline import score_to_folder
 from pvinet.pipeline.scorer import Scorer
-from pvinet.pipeline.streaming import Pipeline
+from pvinet.pipeline.streaming import Pipeline, judge
 from rulebased.labels import INTERACTIONS, KEY_POINTS
 from training.simulator import simulate
 from training.simulator.writing import write_recording
@@ -26,8 +27,8 @@ def detector(request):
     return request.param
 
 
-def as_bytes(pressure, flow, cuts, detector, threads=1):
-    pipeline = Pipeline(Scorer(ScoreOptions(detector=detector), threads))
+def as_bytes(pressure, flow, cuts, detector):
+    pipeline = Pipeline(Scorer(ScoreOptions(detector=detector)))
     pieces = [pipeline.push(p, f) for p, f in zip(np.split(pressure, cuts), np.split(flow, cuts), strict=True)]
     pieces.append(pipeline.finish())
     return {name: tables.csv_rows(tables.concatenate([piece[name] for piece in pieces])) for name in tables.NAMES}
@@ -47,13 +48,21 @@ def test_chunks_of_7_samples_of_a_second_and_the_whole_give_the_same_tables(dete
         assert as_bytes(patient.pressure, patient.flow, np.arange(size, 15_000, size), detector) == whole
 
 
-def test_a_network_that_runs_a_chunk_ahead_gives_the_same_tables():
+def test_marks_may_run_ahead_of_the_rest(detector, tmp_path, monkeypatch):
     patient = simulate(3, 300, "rare", **EVENTFUL)
     patient.flow[17_000:17_400] = np.nan
-    signals = patient.pressure, patient.flow
-    whole = as_bytes(*signals, [], "cnn")
+    whole = as_bytes(patient.pressure, patient.flow, [], detector)
     assert whole["alarms"]
-    assert as_bytes(*signals, [5003, 10_000, 10_007, 23_000], "cnn", threads=2) == whole
+    pipeline = Pipeline(Scorer(ScoreOptions(detector)))
+    chunks = np.array_split(np.array([patient.pressure, patient.flow]), 7, axis=1)
+    marked = [each for chunk in chunks for each in pipeline.mark(*chunk)] + pipeline.mark_rest()
+    rows = pipeline.tabulate(judge(marked), last=True)
+    assert {name: tables.csv_rows(table) for name, table in rows.items()} == whole
+
+    monkeypatch.setattr("pvinet.recording.CHUNK_SAMPLES", 500)
+    recording = pvinet.Recording.from_arrays(patient.pressure, patient.flow)
+    score_to_folder(recording, tmp_path, ScoreOptions(detector), threads=2)
+    assert {name: (tmp_path / f"{name}.csv").read_bytes().partition(b"\n")[2] for name in whole} == whole
 
 
 @settings(max_examples=12)

@@ -16,8 +16,8 @@ def adult():
     return simulate(3, 420, "adult", mode="SIPPV", artefacts_per_hour=0)
 
 
-def logits(pressure, flow, cuts=(), threads=1):
-    views = Views(load_model(), "adult", threads)
+def logits(pressure, flow, cuts=()):
+    views = Views(load_model(), "adult")
     chunks = np.split(np.array([pressure, flow]), list(cuts), axis=1)
     pieces = [piece for chunk in chunks for piece in views.push(*chunk)]
     pieces += views.push(np.empty(0), np.empty(0), last=True)
@@ -38,9 +38,9 @@ def test_a_third_of_a_block_only_swaps_the_views(adult):
 
 
 @settings(max_examples=15, deadline=None)
-@given(st.integers(1, 30_000), st.lists(st.integers(0, 200) | st.integers(0, 30_000), max_size=6), st.integers(1, 2))
-def test_any_cuts_give_the_same_logits_for_every_sample(adult, length, cuts, threads):
+@given(st.integers(1, 30_000), st.lists(st.integers(0, 200) | st.integers(0, 30_000), max_size=6))
+def test_any_cuts_give_the_same_logits_for_every_sample(adult, length, cuts):
     signals = adult.pressure[:length], adult.flow[:length]
     whole = logits(*signals)
     assert len(whole[0]) == length
-    assert all(map(np.array_equal, logits(*signals, sorted(cuts), threads), whole))
+    assert all(map(np.array_equal, logits(*signals, sorted(cuts)), whole))

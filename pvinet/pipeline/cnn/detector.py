@@ -1,5 +1,7 @@
 """The `cnn` detector: runs the network over a stream and reads marks and findings from its logits."""
 
+from collections import deque
+
 import numpy as np
 
 from pvinet.pipeline.cnn import heads
@@ -22,7 +24,7 @@ class CnnDetector:
 
     after = 0
 
-    def __init__(self, model: Model, population: str, threads: int = 1) -> None:
+    def __init__(self, model: Model, population: str) -> None:
         self._population = population
         self._limits = THRESHOLDS[population]
         self.before = samples_before(self._limits)
@@ -31,10 +33,9 @@ class CnnDetector:
         self._slopes, self._intercepts = np.array([calibration.get(label, (1.0, 0.0)) for label in labels]).T
         self._thresholds = np.array([thresholds.get(label, 0.5) for label in labels])
 
-        self._views, self._marker = Views(model, population, threads), Marker(population)
+        self._views, self._marker = Views(model, population), Marker(population)
         # Logits that `judge` has yet to use, from frame `_first_frame` on.
-        self._steps: list[np.ndarray] = []
-        self._frames: list[np.ndarray] = []
+        self._logits: deque[tuple[np.ndarray, np.ndarray]] = deque()
         self._first_frame = 0
         self._stacked_before = np.array([-1.0])
 
@@ -46,20 +47,18 @@ class CnnDetector:
         return self._marks(self._views.push(np.empty(0), np.empty(0), last=True))
 
     def _marks(self, logits: Logits) -> np.ndarray:
-        marks = [np.empty(0, MARK_TYPE)]
-        for steps, frames in logits:
-            self._steps.append(steps)
-            self._frames.append(frames)
-            marks.append(self._marker.mark(steps, frames))
-        return np.concatenate(marks)
+        self._logits.extend(logits)
+        return np.concatenate([np.empty(0, MARK_TYPE), *(self._marker.mark(*piece) for piece in logits)])
 
     def judge(self, window: Window, spans: np.ndarray) -> Findings:
-        steps, frames = np.concatenate(self._steps), np.concatenate(self._frames)
+        # Piece by piece, because `mark` may be adding more.
+        pieces = [self._logits.popleft() for _ in range(len(self._logits))]
+        steps, frames = map(np.concatenate, zip(*pieces, strict=True))
         # From here on, `shift` turns a position in the window into one among the kept logits.
         shift = window.start - self._first_frame * _PER_FRAME
         start, end = spans[0, START] + shift, spans[-1, END] + shift
         used = end // _PER_FRAME
-        self._steps, self._frames = [steps[used * _PER_FRAME :]], [frames[used:]]
+        self._logits.appendleft((steps[used * _PER_FRAME :], frames[used:]))
         self._first_frame += used
 
         points, surest = key_points(window.flow, steps, spans, shift)

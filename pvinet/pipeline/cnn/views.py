@@ -6,8 +6,6 @@ time for three views, a third of a block apart. That spreads them evenly over th
 difference cancels in their mean.
 """
 
-from concurrent.futures import Executor, ThreadPoolExecutor
-
 import numpy as np
 
 from pvinet.pipeline.cnn import heads
@@ -18,11 +16,9 @@ from pvinet.pipeline.cnn.model import Model
 class Views:
     """Samples in; logits out, in pieces, as soon as every view has them."""
 
-    def __init__(self, model: Model, population: str, threads: int) -> None:
+    def __init__(self, model: Model, population: str) -> None:
         count = heads.SAMPLES_PER_STEP[population]
-        # One for all views, or each would have its own layers in memory. Its thread ends when the views are dropped.
-        other_core = ThreadPoolExecutor(1) if threads > 1 else None
-        self._views = [_View(model, population, other_core, i * heads.FRAMES_PER_BLOCK) for i in range(count)]
+        self._views = [_View(model, population, i * heads.FRAMES_PER_BLOCK) for i in range(count)]
         self._ahead: list[Logits] = [[] for _ in self._views]
 
     def push(self, pressure: np.ndarray, flow: np.ndarray, last: bool = False) -> Logits:
@@ -46,9 +42,9 @@ class Views:
 class _View:
     """The network on a stream whose first sample is held for so many `early_frames` before it."""
 
-    def __init__(self, model: Model, population: str, other_core: Executor | None, early_frames: int) -> None:
+    def __init__(self, model: Model, population: str, early_frames: int) -> None:
         self._population, self._per_step = population, heads.SAMPLES_PER_STEP[population]
-        self._inference, self._delay_frames = Inference(model, other_core), model.info.delay_frames
+        self._inference, self._delay_frames = Inference(model), model.info.delay_frames
         self._waiting = np.empty((2, 0))
         self._samples_to_add = early_frames * heads.STEPS_PER_FRAME
         self._frames_to_drop = early_frames + self._delay_frames * self._per_step
@@ -63,7 +59,7 @@ class _View:
         if last:
             absent = (self._delay_frames + 1) * heads.STEPS_PER_FRAME
             steps = np.pad(steps, ((0, absent + -(len(steps) + absent) % heads.STEPS_PER_BLOCK), (0, 0)))
-        return [self._lined_up(*logits) for logits in self._inference.push(steps, last)]
+        return [self._lined_up(*logits) for logits in self._inference.push(steps)]
 
     def _lined_up(self, steps: np.ndarray, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if self._per_step > 1:

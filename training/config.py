@@ -43,18 +43,22 @@ def _spliced(parts: Any) -> Any:
     """A list inside the list counts as its items, which lets a YAML alias repeat one."""
     if not isinstance(parts, list):
         return parts
-    return [part for item in parts for part in (item if isinstance(item, list) else [item])]
+    return [part for item in parts for part in (_spliced(item) if isinstance(item, list) else [item])]
+
+
+_Patients = typing.Annotated[list[Simulated], BeforeValidator(_spliced)]
 
 
 class Pretraining(_Section):
     """A round of training before the config's own, on simulated patients. Other settings are the same in both."""
 
     seed: int = Field(0, ge=0)
-    simulated: list[Simulated] = Field(min_length=1)
+    simulated: _Patients = Field(min_length=1)
     epochs: PositiveInt
     learning_rate: PositiveFloat = 0.004
     steady_share: float = Field(0, ge=0, le=1)
     steadiness: PositiveFloat = _STEADINESS
+    pretraining: "Pretraining | None" = None
 
 
 class TrainConfig(_Section):
@@ -62,7 +66,7 @@ class TrainConfig(_Section):
 
     name: str = Field("pvinet", pattern=f"^{NAME_PATTERN}$")
     seed: int = Field(0, ge=0)
-    simulated: typing.Annotated[list[Simulated], BeforeValidator(_spliced)] = []
+    simulated: _Patients = []
     annotated: list[Annotated] = []
     channels: PositiveInt = 48
     epochs: PositiveInt = 20
@@ -84,7 +88,7 @@ class TrainConfig(_Section):
 
     def first_round(self) -> "TrainConfig | None":
         """The config of `pretraining`."""
-        rest = {"name": f"{self.name}-pretrained", "annotated": [], "pretraining": None}
+        rest = {"name": f"{self.name}-pretrained", "annotated": []}
         return self.model_copy(update=dict(self.pretraining) | rest) if self.pretraining else None
 
     def shareable(self) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from pvinet.pipeline.cnn import heads
 from pvinet.pipeline.cnn.decoding import Marker
 from pvinet.pipeline.cnn.heads import CYCLE_HEADS
 from pvinet.pipeline.cnn.signs import check_signs
-from rulebased.cycles import INFLATION
+from rulebased.cycles import INFLATION, UNASSISTED
 from rulebased.thresholds import Thresholds
 
 START, RISE, DROP, END = 20, 40, 80, 160
@@ -58,12 +58,13 @@ def test_reverse_triggering_is_not_also_early_cycling_and_a_backup_inflation_was
 @pytest.mark.parametrize(
     ("logits", "flows", "marked"),
     [
-        ([-0.5, 3, -0.5, 3, -3], [1, 1, 1, 1, 1], [0, 1, 1, 1, 0]),
+        ([-0.3, 3, -0.3, 3, -3], [1, 1, 1, 1, 1], [0, 1, 1, 1, 0]),
+        ([3, 3, -0.8, 3, 3], [3, 1, 0.4, 3, 1], [1, 1, 0, 1, 1]),
         ([-3, 3, 3, 3, -3], [0, -2, -4, -2, 0], [0, 0, 0, 0, 0]),
         ([-3, 3, 3, 3, -3], [-2, 0, 0, 0, -2], [0, 1, 1, 1, 0]),
         ([-3, 3, 3, 3, -3], [0, 3, -2, -4, -2], [0, 1, 1, 1, 0]),
     ],
-    ids=["doubt does not split", "a hard exhalation", "no gas moves", "breathing out against it"],
+    ids=["doubt does not split", "a stacked pair", "a hard exhalation", "no gas moves", "breathing out against it"],
 )
 def test_what_is_marked_as_an_inflation(logits, flows, marked):
     marker, found = Marker("neonatal"), []
@@ -72,3 +73,14 @@ def test_what_is_marked_as_an_inflation(logits, flows, marked):
         steps = np.full((5, len(heads.STEP_HEADS)), logit, np.float32)
         found.append(int((marker.mark(steps, np.full((1, 20), -9, np.float32)) & INFLATION).all()))
     assert found == marked
+
+
+@pytest.mark.parametrize(("between", "is_breath"), [(2.0, False), (0.0, True), (-1.0, True)])
+def test_an_unassisted_breath_needs_the_inflow_of_the_inflation_to_stop_first(between, is_breath):
+    marker = Marker("neonatal")
+    for breath, inflation, flow in ((5, 5, 4.0), (-5, -5, between), (5, -5, 4.0)):
+        steps = np.zeros((5, len(heads.STEP_HEADS)), np.float32)
+        steps[:, [heads.BREATH, heads.INFLATION, heads.PHASE_COLUMNS.start]] = breath, inflation, 5
+        marker.expect(np.full(5, flow))
+        marks = marker.mark(steps, np.full((1, 20), -9, np.float32))
+    assert (marks & UNASSISTED).all() == is_breath

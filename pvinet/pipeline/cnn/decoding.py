@@ -22,8 +22,9 @@ _FIRST_SPAN_HEAD = heads.SPAN_COLUMNS.start
 _EVIDENCE_MARGIN = 1.0
 # An artefact hides every finding under it, so it must be about three times as likely as not.
 _ARTEFACT_LOGIT = 1.0
-# An inspiration begins at an even chance and lasts until it is under a quarter, so that doubt does not split it.
-_LASTING_LOGIT = -1.1
+# An inspiration begins at an even chance and lasts until it is under 38%, so that doubt does not split it. Any
+# lower, and the short pause of a stacked pair in volume control is bridged.
+_LASTING_LOGIT = -0.5
 # Outward flow of this many times the smallest is a hard exhalation. The pressure that it raises is no inflation, unless
 # the ventilator first brings flow to a stop.
 _HARD_EXHALATION = 6
@@ -35,7 +36,7 @@ class Marker:
 
     def __init__(self, population: str) -> None:
         self._still = THRESHOLDS[population].moving_l_per_min
-        self._flow, self._state = np.empty(0), np.array([_EXPIRING])
+        self._flow, self._state = np.empty(0), np.array([_EXPIRING, False])
 
     def expect(self, flow: np.ndarray) -> None:
         """Take the flow whose logits are yet to come."""
@@ -60,6 +61,8 @@ def _mark(
     marks: np.ndarray,
 ) -> None:
     steps, frames, state = plain(steps), plain(frames), int(states[0])
+    # A breath is a wave of its own. Until the inflow of an inflation has stopped, the patient only prolongs that.
+    filling = states[1] > 0
     for frame in range(len(frames)):
         shared = 0
         for head in range(len(span_marks)):
@@ -75,11 +78,13 @@ def _mark(
                 # Of the chance that this is a breath, the larger part decides which kind. Mostly the sign tells.
                 logit = steps[step, _INFLATION]
                 delivered = logit > 0 if abs(logit) > 2 else _chance(logit) > _chance(steps[step, _BREATH]) / 2
-                mark |= cycles.INFLATION if delivered else cycles.UNASSISTED
+                mark |= cycles.INFLATION if delivered else 0 if filling else cycles.UNASSISTED
             if _is_inward(steps, step):
                 mark |= cycles.INWARD
+            # With a large leak, only the network's phase tells that the lung has stopped filling.
+            filling = (filling or mark & cycles.INFLATION > 0) and mark & cycles.INWARD > 0 and flow[step] > still
             marks[step] = mark
-    states[0] = state
+    states[0], states[1] = state, int(filling)
 
 
 @subroutine

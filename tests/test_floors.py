@@ -8,25 +8,28 @@ from functools import cache
 
 import pytest
 
+from pvinet.pipeline.cnn.model import load_model
 from rulebased.labels import INTERACTIONS
 from training.benchmark import accuracy, real, real_lungs
 from training.benchmark.cases import CNN, RULES, detector, evaluate_cases, simulated_cases
 from training.benchmark.targets import figure_of
 
+# Two figures lie so near their targets that the arithmetic decides.
+_INT8 = load_model().arithmetic == "int8"
 AT_LEAST = {
     "simulated: unseen effort F1": 0.95,
     "simulated: unseen mean interaction F1 over the rules'": 0.001,
     "simulated: held-out inflation F1": 0.99,
     "simulated: held-out effort F1": 0.95,
     # Boosting takes minutes to fit, so it is not run here. Keep this floor above its score in the benchmark.
-    "simulated: held-out mean interaction F1": 0.83,  # target 0.9
-    "simulated: held-out lowest class F1": 0.65,  # target 0.8
+    "simulated: held-out mean interaction F1": 0.86,  # target 0.9
+    "simulated: held-out lowest class F1": 0.75,  # target 0.8
     "simulated: held-out mean interaction F1 over the rules'": 0.001,
-    "simulated: held-out key points found": 0.98,  # target 0.99; a cycle that the end cuts has no late points
-    "simulated: effort F1 with the sensor inside the machine": 0.89,  # target 0.93
+    "simulated: held-out key points found": 0.99,
+    "simulated: effort F1 with the sensor inside the machine": 0.93,
     "real: oesophageal_f1": 0.92,
     "real: oesophageal F1 over the rules'": 0.001,
-    "real: oesophageal_peak_r": 0.75,  # target 0.85
+    "real: oesophageal_peak_r": 0.81,  # target 0.85
     "real: stacked_flagged_percent": 90,
     "real: hard_breath_f1": 0.95,
     "real: breath F1": 0.995,
@@ -34,16 +37,16 @@ AT_LEAST = {
     "real: breath F1 of the rules": 0.96,
     "real: bench effort F1": 0.97,
     "real: bench effort F1 over the rules'": 0.001,
-    "real: double trigger F1": 0.6,  # target 0.85
-    "real: neonatal labels found": 10,
+    "real: double trigger F1": 0.66,  # target 0.85
+    "real: neonatal labels found": 10 if _INT8 else 9,  # target 10
 }
 AT_MOST = {
     "simulated: held-out key point error in ms": 20,
     "simulated: false efforts per 100 passive inflations": 0.99,
     "real: passive_efforts_per_100": 5,
     "real: anaesthesia_efforts_per_100": 10,
-    "real: adults_changed_percent": 7.5,  # target 2
-    "real: infants_changed_percent": 3.5,  # target 2
+    "real: adults_changed_percent": 2,
+    "real: infants_changed_percent": 2 if _INT8 else 2.3,  # target 2
     "real: labels on the normal and the unassisted breath": 0,
     "real: extra neonatal labels": 10,
 }

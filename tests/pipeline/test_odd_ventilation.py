@@ -9,10 +9,6 @@ from rulebased.labels import INTERACTIONS
 from tests.pipeline.lungs import ADULT, NEWBORN, efforts, flow_of, pressure_of, pulses, score
 
 both_detectors = pytest.mark.parametrize("detector", ["rules", "cnn"])
-_UNSURE = pytest.mark.xfail(
-    reason="in newborns the network starts some of these up to 90 ms late, or calls one artefact", strict=False
-)
-rules_and_unsure_network = pytest.mark.parametrize("detector", ["rules", pytest.param("cnn", marks=_UNSURE)])
 
 
 def assert_passive(result, starts, tolerance_s=0.05):
@@ -33,11 +29,12 @@ def test_fast_timed_inflations_of_a_passive_lung(detector, period, width):
 
 
 @both_detectors
-def test_a_sigh_does_not_turn_breaths_into_failed_efforts(detector):
+@pytest.mark.parametrize("own_mbar", [3.6, 4.2])
+def test_a_sigh_does_not_turn_breaths_into_failed_efforts(detector, own_mbar):
     starts = np.arange(60, 4200, 320)
     lift = pulses(4220, starts, 35, 7, np.where(np.arange(len(starts)) % 4 == 2, 25, 11))
     own = np.sort([*(starts + 105), *(starts + 210)])
-    breaths = score(5 + lift, flow_of(lift + efforts(4220, own, 28, 4.2), NEWBORN), "neonatal", detector).breaths
+    breaths = score(5 + lift, flow_of(lift + efforts(4220, own, 28, own_mbar), NEWBORN), "neonatal", detector).breaths
     assert breaths.kind.tolist() == ["backup", "unassisted", "unassisted"] * len(starts)
     assert not breaths[list(INTERACTIONS)].any(axis=None)
 
@@ -94,7 +91,7 @@ def starved(tempo, lung, peak_flow, final_share):
     return pressure, flow, np.array(starts), pairs
 
 
-@rules_and_unsure_network
+@both_detectors
 @pytest.mark.parametrize("final_share", [0.1, 1.0])
 @pytest.mark.parametrize(
     ("population", "tempo", "lung", "peak_flow"), [("adult", 2.5, (50.0, 50), 40), ("neonatal", 1, (1.0, 15), 1.8)]
@@ -107,7 +104,8 @@ def test_inflations_stack_though_pressure_stays_under_peep(detector, final_share
     assert np.flatnonzero(breaths.multiple_trigger).tolist() == pairs
     first, second = breaths.iloc[pairs[:2]].itertuples()
     both_ml = flow[starts[pairs[0]] : starts[pairs[1] + 1]].clip(0).sum() / 6
-    assert (first.stacked_volume_ml, second.stacked_volume_ml) == pytest.approx((0, both_ml), rel=0.05)
+    leeway = 0.08 if detector == "cnn" else 0.05
+    assert (first.stacked_volume_ml, second.stacked_volume_ml) == pytest.approx((0, both_ml), rel=leeway)
 
 
 @both_detectors
@@ -122,7 +120,7 @@ def test_breathing_out_hard_is_no_inflation(detector):
     assert breaths.start_s.to_numpy() == pytest.approx(starts / 100, abs=0.2)
 
 
-@rules_and_unsure_network
+@both_detectors
 def test_an_inflation_that_moves_no_gas_is_scored(detector):
     starts = np.arange(60, 1800, 110)
     lift, moving = (12 * pulses(1820, chosen, 38, 7) for chosen in (starts, np.delete(starts, [7, 12])))

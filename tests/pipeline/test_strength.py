@@ -60,8 +60,6 @@ def test_the_peak_follows_a_known_muscle_pressure(detector):
     breaths = score(5 + lift, flow_of(lift + muscle, NEWBORN), "neonatal", detector).breaths.iloc[6:]
     assert (breaths.effort_peak_mbar > 0).tolist() == (mbar[6:] > 0).tolist()
     assert np.corrcoef(breaths.effort_peak_mbar, mbar[6:])[0, 1] > 0.9
-    # The network reads these short efforts low, as its model card says.
-    leeway = 0.5 if detector == "cnn" else 0.4
-    assert breaths.effort_peak_mbar.sum() == pytest.approx(mbar[6:].sum(), rel=leeway)
+    assert breaths.effort_peak_mbar.sum() == pytest.approx(mbar[6:].sum(), rel=0.4)
     # A quarter of a sine has 2/pi of its box.
-    assert breaths.effort_ptp_mbar_s.sum() == pytest.approx(2 / np.pi * 0.26 * mbar[6:].sum(), rel=leeway)
+    assert breaths.effort_ptp_mbar_s.sum() == pytest.approx(2 / np.pi * 0.26 * mbar[6:].sum(), rel=0.4)

@@ -13,7 +13,7 @@ from rulebased.labels import KEY_POINTS
 from rulebased.thresholds import PEAK_SHARE, THRESHOLDS
 
 _SPAN_MARKS = np.array([cycles.ARTEFACT, cycles.HFOV, *cycles.CONDITION_MARKS.values()], cycles.MARK_TYPE)
-_BREATH, _INFLATION = heads.BREATH, heads.INFLATION
+_BREATH, _INFLATION, _EFFORT = heads.BREATH, heads.INFLATION, heads.EFFORT
 _LUNG_INFLATION, _PRESSURE_RISE = heads.PHASE_COLUMNS.start, heads.PRESSURE_COLUMNS.start
 _LATE_TRIGGER = heads.CYCLE_HEADS.index("late_trigger")
 _STEPS_PER_FRAME = heads.STEPS_PER_FRAME
@@ -28,6 +28,9 @@ _LASTING_LOGIT = -0.5
 # Outward flow of this many times the smallest is a hard exhalation. The pressure that it raises is no inflation, unless
 # the ventilator first brings flow to a stop.
 _HARD_EXHALATION = 6
+# The network measures a breath partly against the last inflation, although a sigh does not change the usual volume. So
+# after one of this many times the median of the last few, an unassisted breath needs this much less of a logit.
+_SIGH, _USUAL_OF, _AFTER_SIGH_LOGIT = 1.6, 5, 3.0
 _EXPIRING, _BEGUN, _DELIVERING = range(3)
 
 
@@ -36,7 +39,9 @@ class Marker:
 
     def __init__(self, population: str) -> None:
         self._still = THRESHOLDS[population].moving_l_per_min
-        self._flow, self._state = np.empty(0), np.array([_EXPIRING, False])
+        self._flow, self._state = np.empty(0), np.array([_EXPIRING, False, False])
+        # The sums of flow over the latest inflations, newest first.
+        self._volumes = np.zeros(_USUAL_OF)
 
     def expect(self, flow: np.ndarray) -> None:
         """Take the flow whose logits are yet to come."""
@@ -45,7 +50,7 @@ class Marker:
     def mark(self, steps: np.ndarray, frames: np.ndarray) -> np.ndarray:
         """One mark per sample. Logits beyond the last sample get none."""
         marks = np.empty(min(len(steps), len(self._flow)), cycles.MARK_TYPE)
-        _mark(steps, frames, self._flow, self._still, _SPAN_MARKS, self._state, marks)
+        _mark(steps, frames, self._flow, self._still, _SPAN_MARKS, self._state, self._volumes, marks)
         self._flow = self._flow[len(steps) :]
         return marks
 
@@ -58,11 +63,12 @@ def _mark(
     still: float,
     span_marks: np.ndarray,
     states: np.ndarray,
+    volumes: np.ndarray,
     marks: np.ndarray,
 ) -> None:
     steps, frames, state = plain(steps), plain(frames), int(states[0])
     # A breath is a wave of its own. Until the inflow of an inflation has stopped, the patient only prolongs that.
-    filling = states[1] > 0
+    filling, inflating = states[1] > 0, states[2] > 0
     for frame in range(len(frames)):
         shared = 0
         for head in range(len(span_marks)):
@@ -70,7 +76,10 @@ def _mark(
                 shared |= int(span_marks[head])
         for step in range(frame * _STEPS_PER_FRAME, min((frame + 1) * _STEPS_PER_FRAME, len(marks))):
             mark = shared
-            likely = steps[step, _BREATH] > (0 if state == _EXPIRING else _LASTING_LOGIT)
+            needed = 0.0 if state == _EXPIRING else _LASTING_LOGIT
+            likely = float(steps[step, _BREATH]) > needed
+            if not likely and float(steps[step, _BREATH]) > needed - _AFTER_SIGH_LOGIT and not inflating:
+                likely = flow[step] > still and _is_own_breath(steps, step) and _ends_in_sigh(volumes)
             if not likely or (state != _DELIVERING and flow[step] < -_HARD_EXHALATION * still):
                 state = _EXPIRING
             else:
@@ -81,10 +90,37 @@ def _mark(
                 mark |= cycles.INFLATION if delivered else 0 if filling else cycles.UNASSISTED
             if _is_inward(steps, step):
                 mark |= cycles.INWARD
+            if mark & cycles.INFLATION:
+                _add_inflow(volumes, flow[step], not inflating)
+            inflating = mark & cycles.INFLATION > 0
             # With a large leak, only the network's phase tells that the lung has stopped filling.
-            filling = (filling or mark & cycles.INFLATION > 0) and mark & cycles.INWARD > 0 and flow[step] > still
+            filling = (filling or inflating) and mark & cycles.INWARD > 0 and flow[step] > still
             marks[step] = mark
-    states[0], states[1] = state, int(filling)
+    states[0], states[1], states[2] = state, int(filling), int(inflating)
+
+
+@subroutine
+def _is_own_breath(steps: np.ndarray, step: int) -> bool:
+    """Whether an effort is under way, with an inflation far less likely than a breath."""
+    unaided = float(steps[step, _INFLATION]) < float(steps[step, _BREATH]) - _AFTER_SIGH_LOGIT
+    return unaided and steps[step, _EFFORT] > 0
+
+
+@subroutine
+def _add_inflow(volumes: np.ndarray, flow: float, is_new: bool) -> None:
+    if is_new:
+        for k in range(len(volumes) - 1, -1, -1):
+            volumes[k] = volumes[k - 1] if k else 0.0
+    volumes[0] += max(flow, 0.0)
+
+
+@subroutine
+def _ends_in_sigh(volumes: np.ndarray) -> bool:
+    """Whether the newest is far above more than half of those that are known."""
+    known = smaller = 0
+    for volume in volumes:
+        known, smaller = known + int(volume > 0), smaller + int(0 < _SIGH * volume < volumes[0])
+    return 2 * smaller > known
 
 
 @subroutine

@@ -14,7 +14,7 @@ from training.benchmark import accuracy, real, real_lungs
 from training.benchmark.cases import CNN, RULES, detector, evaluate_cases, simulated_cases
 from training.benchmark.targets import figure_of
 
-# Two figures lie so near their targets that the arithmetic decides.
+# The tenth neonatal label is so close a call that the arithmetic decides it.
 _INT8 = load_model().arithmetic == "int8"
 AT_LEAST = {
     "simulated: unseen effort F1": 0.95,
@@ -46,7 +46,7 @@ AT_MOST = {
     "real: passive_efforts_per_100": 5,
     "real: anaesthesia_efforts_per_100": 10,
     "real: adults_changed_percent": 2,
-    "real: infants_changed_percent": 2 if _INT8 else 2.3,  # target 2
+    "real: infants_changed_percent": 2,
     "real: labels on the normal and the unassisted breath": 0,
     "real: extra neonatal labels": 10,
 }

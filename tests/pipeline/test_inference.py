@@ -6,7 +6,7 @@ import pytest
 import pvinet
 from pvinet.pipeline.cnn import heads
 from pvinet.pipeline.cnn.inference import Inference
-from pvinet.pipeline.cnn.model import ARITHMETIC_VARIABLE, has_fast_int8, load_model
+from pvinet.pipeline.cnn.model import ARITHMETIC_VARIABLE, Model, has_fast_int8, load_model
 from rulebased.labels import INTERACTIONS
 
 
@@ -39,6 +39,15 @@ def test_int8_finds_the_breaths_and_flags_of_float32(monkeypatch):
     narrow, exact = results["int8"], results["float32"]
     np.testing.assert_allclose(narrow.start_s, exact.start_s, atol=0.05)
     assert (narrow[list(INTERACTIONS)] == exact[list(INTERACTIONS)]).to_numpy().mean() > 0.995
+
+
+@pytest.mark.skipif(not has_fast_int8(), reason="int8 needs a processor with AVX-512 VNNI")
+def test_int8_follows_float32_in_a_violent_real_recording(reference_data):
+    recording = pvinet.read(reference_data / "pb840_hard" / "starved_volume_control.csv")
+    steps = heads.network_input(recording.pressure[:24_000], recording.flow[:24_000], "adult")
+    models = (Model(load_model().path, arithmetic) for arithmetic in ("float32", "int8"))
+    exact, narrow = (model.run(steps, model.blank_memory())[1] for model in models)
+    assert np.sqrt(np.square(narrow - exact)[np.abs(exact) < 3].mean()) < 0.25
 
 
 def test_an_unknown_arithmetic_is_refused(monkeypatch):

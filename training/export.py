@@ -25,8 +25,8 @@ _TOLERANCE = 2e-3
 # A model goes without int8 if that moves its logits near a decision by more than this, as a root mean square. At an
 # even chance that is 2.5 points of probability.
 _INT8_TOLERANCE, _NEAR_DECISION = 0.1, 3.0
-# The scales of int8 are taken from these patients, one after the other, with many faults and artefacts. What lies beyond
-# them is cut off, so the most violent kinds belong here.
+# The scales of int8 are taken from these patients, one after the other, with many faults and artefacts. What lies
+# beyond them is cut off, so the most violent kinds belong here.
 _COHORTS = (
     *("neonatal", "neonatal+living", "rare+machine_sensor", "vigorous+living", "starved+living"),
     *("adult", "adult+adult_living", "adult_vigorous", "adult_forceful+adult_living", "adult_living+adult_starved"),

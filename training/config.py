@@ -86,7 +86,7 @@ class TrainConfig(_Section):
     # Whether the paths of annotated sets, which may name patients, go to MLflow and into the model file.
     log_patient_data: bool = False
 
-    def first_round(self) -> "TrainConfig | None":
+    def earlier_round(self) -> "TrainConfig | None":
         """The config of `pretraining`."""
         rest = {"name": f"{self.name}-pretrained", "annotated": []}
         return self.model_copy(update=dict(self.pretraining) | rest) if self.pretraining else None

@@ -29,7 +29,7 @@ from training.waking import wake
 FORMAT_VERSION = 2
 RUN_FILE = "run.json"
 _CHECKPOINT = "last.ckpt"
-_FIRST_ROUND = "pretraining"
+_EARLIER_ROUND = "pretraining"
 _WAKING_FRAMES = 40_000
 _SILENT_LOGIT = -10.0
 
@@ -52,7 +52,7 @@ def train(config: TrainConfig, syllabus: Syllabus, folder: Path, cache: Path) ->
     trainer = new_trainer(config, [checkpoints])
     run_id = _open_run(config, folder) if rank_zero_only.rank == 0 else ""
     with tracking.failing_with(run_id):
-        start = checkpoint if checkpoint.is_file() else _pretrain(config, syllabus, folder / _FIRST_ROUND, cache)
+        start = checkpoint if checkpoint.is_file() else _pretrain(config, syllabus, folder / _EARLIER_ROUND, cache)
         sources = build_sources(config, syllabus, cache)
         lightning.seed_everything(config.seed, verbose=False)
         network = _saved_network(start) if start else _new_network(config, syllabus)
@@ -87,11 +87,11 @@ def export_checkpoint(folder: Path, cache: Path, path: Path) -> None:
 
 
 def _pretrain(config: TrainConfig, syllabus: Syllabus, folder: Path, cache: Path) -> Path | None:
-    """The last checkpoint of the config's first round, if it has one."""
-    if not (first := config.first_round()):
+    """The last checkpoint of the config's earlier round, if it has one."""
+    if not (earlier := config.earlier_round()):
         return None
     if not (folder / MODEL_FILE).is_file():
-        train(first, replace(syllabus, sets=[]), folder, cache)
+        train(earlier, replace(syllabus, sets=[]), folder, cache)
     return folder / _CHECKPOINT
 
 

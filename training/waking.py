@@ -19,7 +19,7 @@ def wake(network: Network, steps: Tensor) -> None:
         convolution, past = layer.convolution, functional.pad(inputs[0], (0, 0, layer.reach, 0))
         silent = (convolution(past) > 0).float().mean((0, 1)) < _SILENT_SHARE
         convolution.weight[silent] = _FRESH_WEIGHT * torch.randn_like(convolution.weight[silent])
-        convolution.bias -= silent * convolution(past).flatten(0, 1).quantile(1 - _FRESH_SHARE, dim=0)
+        convolution.bias.sub_(silent * convolution(past).flatten(0, 1).quantile(1 - _FRESH_SHARE, dim=0))
         layer.mix.weight[:, silent] = 0
 
     hooks = [layer.register_forward_pre_hook(redraw) for layer in network.modules() if isinstance(layer, Residual)]

@@ -7,7 +7,7 @@ from pvinet.pipeline.cnn import heads
 from pvinet.pipeline.cnn.decoding import Marker
 from pvinet.pipeline.cnn.heads import CYCLE_HEADS
 from pvinet.pipeline.cnn.signs import check_signs
-from rulebased.cycles import INFLATION, UNASSISTED
+from rulebased.cycles import ARTEFACT, INFLATION, UNASSISTED
 from rulebased.thresholds import Thresholds
 
 START, RISE, DROP, END = 20, 40, 80, 160
@@ -84,3 +84,13 @@ def test_an_unassisted_breath_needs_the_inflow_of_the_inflation_to_stop_first(be
         marker.expect(np.full(5, flow))
         marks = marker.mark(steps, np.full((1, 20), -9, np.float32))
     assert (marks & UNASSISTED).all() == is_breath
+
+
+def test_an_artefact_must_be_sure_to_begin_and_then_lasts_through_doubt():
+    marker, found = Marker("neonatal"), []
+    for logit in (0.5, 2, -1, 0.5, -4, -1):
+        frames = np.full((1, 20), -9, np.float32)
+        frames[0, heads.SPAN_COLUMNS.start] = logit
+        marker.expect(np.zeros(5))
+        found.append(bool((marker.mark(np.zeros((5, len(heads.STEP_HEADS)), np.float32), frames) & ARTEFACT).all()))
+    assert found == [False, True, True, True, False, False]

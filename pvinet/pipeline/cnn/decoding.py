@@ -20,8 +20,9 @@ _STEPS_PER_FRAME = heads.STEPS_PER_FRAME
 _FIRST_SPAN_HEAD = heads.SPAN_COLUMNS.start
 # An interaction's evidence is the frames whose logit comes this close to the cycle's highest, or is positive.
 _EVIDENCE_MARGIN = 1.0
-# An artefact hides every finding under it, so it must be about three times as likely as not.
-_ARTEFACT_LOGIT = 1.0
+# An artefact hides every finding under it, so it must be about three times as likely as not. Once begun it lasts through
+# doubt, or the cycles between two bursts of suction would be scored.
+_ARTEFACT_LOGIT, _LASTING_ARTEFACT_LOGIT = 1.0, -2.0
 # An inspiration begins at an even chance and lasts until it is under 38%, so that doubt does not split it. Any
 # lower, and the short pause of a stacked pair in volume control is bridged.
 _LASTING_LOGIT = -0.5
@@ -39,7 +40,7 @@ class Marker:
 
     def __init__(self, population: str) -> None:
         self._still = THRESHOLDS[population].moving_l_per_min
-        self._flow, self._state = np.empty(0), np.array([_EXPIRING, False, False])
+        self._flow, self._state = np.empty(0), np.array([_EXPIRING, False, False, False])
         # The sums of flow over the latest inflations, newest first.
         self._volumes = np.zeros(_USUAL_OF)
 
@@ -68,11 +69,12 @@ def _mark(
 ) -> None:
     steps, frames, state = plain(steps), plain(frames), int(states[0])
     # A breath is a wave of its own. Until the inflow of an inflation has stopped, the patient only prolongs that.
-    filling, inflating = states[1] > 0, states[2] > 0
+    filling, inflating, unreadable = states[1] > 0, states[2] > 0, states[3] > 0
     for frame in range(len(frames)):
-        shared = 0
-        for head in range(len(span_marks)):
-            if frames[frame, _FIRST_SPAN_HEAD + head] > (_ARTEFACT_LOGIT if head == 0 else 0):
+        unreadable = frames[frame, _FIRST_SPAN_HEAD] > (_LASTING_ARTEFACT_LOGIT if unreadable else _ARTEFACT_LOGIT)
+        shared = cycles.ARTEFACT if unreadable else 0
+        for head in range(1, len(span_marks)):
+            if frames[frame, _FIRST_SPAN_HEAD + head] > 0:
                 shared |= int(span_marks[head])
         for step in range(frame * _STEPS_PER_FRAME, min((frame + 1) * _STEPS_PER_FRAME, len(marks))):
             mark = shared
@@ -96,7 +98,7 @@ def _mark(
             # With a large leak, only the network's phase tells that the lung has stopped filling.
             filling = (filling or inflating) and mark & cycles.INWARD > 0 and flow[step] > still
             marks[step] = mark
-    states[0], states[1], states[2] = state, int(filling), int(inflating)
+    states[0], states[1], states[2], states[3] = state, int(filling), int(inflating), int(unreadable)
 
 
 @subroutine

@@ -7,6 +7,7 @@ numbers: its caller gives it room for the rest.
 """
 
 import functools
+import os
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -25,6 +26,8 @@ R = TypeVar("R")
 _MISSED_AFTER_SAMPLES = 12_000
 _COMPILE_AFTER_SAMPLES = 1_500_000
 _NUMBERS = {int: "int", np.int64: "int", float: "float", np.float64: "float", bool: "bool", np.bool_: "bool"}
+# Numba's own switch, for debugging and for emulators.
+_JIT_DISABLED = os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0")
 
 KERNELS: list["Kernel"] = []
 _subroutines: list[Callable[..., Any]] = []
@@ -59,7 +62,8 @@ def brief_work() -> Iterator[None]:
 
 def missed_compiled_code() -> bool:
     """Whether this process would have been quicker with a full cache."""
-    return _missing.is_set() and any(each.interpreted_samples and not each.is_cached() for each in KERNELS)
+    missed = _missing.is_set() and not _JIT_DISABLED
+    return missed and any(each.interpreted_samples and not each.is_cached() for each in KERNELS)
 
 
 def subroutine(function: Callable[P, R]) -> Callable[P, R]:
@@ -81,7 +85,7 @@ class Kernel(Generic[P, R]):
         KERNELS.append(self)
 
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
-        if not self._always_compiled and not self.runs_compiled():
+        if not self.runs_compiled():
             self.interpreted_samples += len(args[0])  # type: ignore[arg-type]
             expect(self.interpreted_samples)
             if not self.runs_compiled():
@@ -98,6 +102,8 @@ class Kernel(Generic[P, R]):
 
     def runs_compiled(self) -> bool:
         """Whether the next call would."""
+        if _JIT_DISABLED:
+            return False
         return self._always_compiled or (_compiling.is_set() and not _brief.get()) or self.is_cached()
 
     def use_compiled(self) -> None:

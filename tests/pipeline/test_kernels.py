@@ -86,15 +86,16 @@ def test_every_kernel_is_interpreted_on_plain_numbers_to_the_same_bits(detector,
 
 
 def test_the_cache_is_used_without_numba_and_follows_a_constant_in_another_file(tmp_path):
-    def run(by):
+    def run(by, **more):
         (tmp_path / "parts.py").write_text(PARTS.format(by))
         variables = {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": os.pathsep.join(sys.path)}
         command = [sys.executable, "-B", tmp_path / "main.py"]
-        done = subprocess.run(command, env=os.environ | variables, capture_output=True, text=True, check=True)
+        done = subprocess.run(command, env=os.environ | variables | more, capture_output=True, text=True, check=True)
         return *done.stdout.split(), "Compiling" in done.stderr
 
     (tmp_path / "main.py").write_text(KERNEL)
     assert [run(2), run(3), run(2)] == [("2.0", "True", True), ("3.0", "True", True), ("2.0", "False", False)]
+    assert run(4, NUMBA_DISABLE_JIT="1") == ("4.0", "False", False)
 
 
 def test_without_a_place_for_the_cache_kernels_still_compile(tmp_path, monkeypatch):

@@ -196,7 +196,7 @@ def test_an_adult_who_is_connected_late_is_still_an_adult():
     pressure, flow = (np.concatenate([np.zeros(6000), signal]) for signal in (adult.pressure, adult.flow))
     result = pvinet.score(pvinet.Recording.from_arrays(pressure, flow))
     assert result.summary["population"] == "adult"
-    assert len(result.breaths) == pytest.approx(len(adult.breaths), abs=2)
+    assert (result.breaths.artefact == 0).sum() == pytest.approx(len(adult.breaths), abs=2)
     assert as_bytes(pressure, flow, np.arange(70, 12_000, 70), "cnn") == as_bytes(pressure, flow, [], "cnn")
 
 

@@ -20,8 +20,8 @@ _STEPS_PER_FRAME = heads.STEPS_PER_FRAME
 _FIRST_SPAN_HEAD = heads.SPAN_COLUMNS.start
 # An interaction's evidence is the frames whose logit comes this close to the cycle's highest, or is positive.
 _EVIDENCE_MARGIN = 1.0
-# An artefact hides every finding under it, so it must be about three times as likely as not. Once begun it lasts through
-# doubt, or the cycles between two bursts of suction would be scored.
+# An artefact hides every finding under it, so it must be about three times as likely as not. Once begun it lasts
+# through doubt, or the cycles between two bursts of suction would be scored.
 _ARTEFACT_LOGIT, _LASTING_ARTEFACT_LOGIT = 1.0, -2.0
 # An inspiration begins at an even chance and lasts until it is under 38%, so that doubt does not split it. Any
 # lower, and the short pause of a stacked pair in volume control is bridged.

@@ -26,7 +26,7 @@ AT_LEAST = {
     "simulated: held-out lowest class F1": 0.75,  # target 0.8
     "simulated: held-out mean interaction F1 over the rules'": 0.001,
     "simulated: held-out key points found": 0.99,
-    "simulated: effort F1 with the sensor inside the machine": 0.93,
+    "simulated: effort F1 with the sensor inside the machine": 0.93,  # these 30 meet it; the benchmark's 100 do not
     "real: oesophageal_f1": 0.92,
     "real: oesophageal F1 over the rules'": 0.001,
     "real: oesophageal_peak_r": 0.81,  # target 0.85

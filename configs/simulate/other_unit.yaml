@@ -1,5 +1,5 @@
 # One unit whose flow sensor sits inside the machine, where it also sees the gas that the tubing takes up, and whose
-# logger is slow, smoothed and out of step. It lies inside the ranges of `machine_sensor`, which training sees.
+# logger is slow, smoothed and out of step. Training sees other patients of it.
 extends: rare
 parameters:
   circuit_compliance: [0.3, 0.6]
